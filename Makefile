@@ -2,7 +2,7 @@
 
 # Tests that run on the broker in SQUINT_TEST_BROKERS, or start Apache Kafka themselves.
 KAFKA_TESTS := ./operator/... ./cmd/... ./internal/changelog/... ./internal/kafka/... \
-	./internal/witness/... ./internal/apachekafka/... ./test/e2e/... ./test/chaos/...
+	./internal/testing/witness/... ./internal/testing/apachekafka/... ./test/e2e/... ./test/chaos/...
 # Every other package that has tests with the build tag external.
 EXTERNAL_TESTS = $(filter-out $(KAFKA_TESTS:/...=/%), \
 	$(sort $(dir $(shell grep -rl --include='*_test.go' '^//go:build.*external' .))))

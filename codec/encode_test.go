@@ -16,7 +16,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
 
-	"github.com/squintstream/squintstream/internal/arrowtest"
+	"github.com/squintstream/squintstream/internal/testing/arrowtest"
 )
 
 func encode(t rapid.TB, in Input) []byte {

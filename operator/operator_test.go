@@ -13,7 +13,7 @@ import (
 
 	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/kafka"
-	"github.com/squintstream/squintstream/internal/witness"
+	"github.com/squintstream/squintstream/internal/testing/witness"
 )
 
 func TestSettingsThatMustNotMatter(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 // commandLine runs squint in this process.

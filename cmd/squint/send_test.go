@@ -18,7 +18,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/squintstream/squintstream/internal/render"
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 	"github.com/squintstream/squintstream/operator"
 	"github.com/squintstream/squintstream/operator/client"
 	"github.com/squintstream/squintstream/operator/squint"

@@ -12,7 +12,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 	"github.com/squintstream/squintstream/operator/squint"
 )
 

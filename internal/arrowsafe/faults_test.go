@@ -12,7 +12,7 @@ import (
 	"github.com/apache/arrow/go/v17/arrow/memory"
 	flatbuffers "github.com/google/flatbuffers/go"
 
-	"github.com/squintstream/squintstream/internal/arrowtest"
+	"github.com/squintstream/squintstream/internal/testing/arrowtest"
 )
 
 // Fault is an input message that harms or misleads the library's own reader.

@@ -10,7 +10,7 @@ import (
 	"github.com/apache/arrow/go/v17/arrow"
 	"github.com/apache/arrow/go/v17/arrow/ipc"
 
-	"github.com/squintstream/squintstream/internal/arrowtest"
+	"github.com/squintstream/squintstream/internal/testing/arrowtest"
 )
 
 // soundValues have every layout between them.

@@ -10,7 +10,7 @@ import (
 	"github.com/apache/arrow/go/v17/arrow"
 	"pgregory.net/rapid"
 
-	"github.com/squintstream/squintstream/internal/arrowtest"
+	"github.com/squintstream/squintstream/internal/testing/arrowtest"
 )
 
 func TestHalfFloats(t *testing.T) {

@@ -19,7 +19,7 @@ import (
 	"github.com/apache/arrow/go/v17/arrow/ipc"
 	"pgregory.net/rapid"
 
-	"github.com/squintstream/squintstream/internal/arrowtest"
+	"github.com/squintstream/squintstream/internal/testing/arrowtest"
 )
 
 const testLimit = 1 << 20

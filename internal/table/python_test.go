@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 func TestFilesFromPandasPolarsAndPyarrow(t *testing.T) {

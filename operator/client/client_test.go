@@ -13,8 +13,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/testkit"
-	"github.com/squintstream/squintstream/internal/witness"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
+	"github.com/squintstream/squintstream/internal/testing/witness"
 	"github.com/squintstream/squintstream/operator/client"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 
-	"github.com/squintstream/squintstream/internal/apachekafka"
+	"github.com/squintstream/squintstream/internal/testing/apachekafka"
 )
 
 func TestBrokerKilledMidTransaction(t *testing.T) {

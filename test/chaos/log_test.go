@@ -11,7 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/squintstream/squintstream/internal/witness"
+	"github.com/squintstream/squintstream/internal/testing/witness"
 )
 
 // compactEagerly has the broker compact the changelog after each segment, and

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/apachekafka"
-	"github.com/squintstream/squintstream/internal/witness"
+	"github.com/squintstream/squintstream/internal/testing/apachekafka"
+	"github.com/squintstream/squintstream/internal/testing/witness"
 )
 
 // A kind of fault, and how many of it a deck has.

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/apachekafka"
+	"github.com/squintstream/squintstream/internal/testing/apachekafka"
 )
 
 var seed = flag.Uint64("seed", 1, "chooses the input, and the faults' order, victims and delays")

@@ -16,7 +16,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 // A replica is a state folder and an HTTP port, and the latest process to use them.

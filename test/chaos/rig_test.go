@@ -17,8 +17,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/squintstream/squintstream/internal/testkit"
-	"github.com/squintstream/squintstream/internal/witness"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
+	"github.com/squintstream/squintstream/internal/testing/witness"
 )
 
 // A rig is one application: its topics, its replicas, and the input that it

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 // An edit replaces the one occurrence of a text in a source file.

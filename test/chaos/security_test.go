@@ -14,8 +14,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/apachekafka"
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/apachekafka"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 // guarded is a broker that demands TLS, a login and ACLs, except of the rigs,

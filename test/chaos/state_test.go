@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 func (r *rig) squint(arguments ...string) string {

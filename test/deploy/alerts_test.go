@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 // series maps a metric and its own labels to 90 minutes of values, one a minute, in promtool's

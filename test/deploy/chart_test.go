@@ -13,7 +13,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 func TestDefaultPodIsLockedDown(t *testing.T) {

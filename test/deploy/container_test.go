@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 var composeFile = inCheckout("deploy/compose.yaml")

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 func dist(dir, version string, platforms ...string) *exec.Cmd {

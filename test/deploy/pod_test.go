@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/apachekafka"
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/apachekafka"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 // secrets holds the content of Kubernetes Secrets by "NAME/KEY".

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 // The clone holds only what is committed, so this also finds a file that was

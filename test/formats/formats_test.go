@@ -20,8 +20,8 @@ import (
 	"github.com/squintstream/squintstream/internal/backup"
 	"github.com/squintstream/squintstream/internal/changelog"
 	"github.com/squintstream/squintstream/internal/kafka"
+	"github.com/squintstream/squintstream/internal/testing/witness"
 	"github.com/squintstream/squintstream/internal/topics"
-	"github.com/squintstream/squintstream/internal/witness"
 )
 
 var (

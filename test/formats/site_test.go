@@ -17,7 +17,7 @@ import (
 
 	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/embedded"
-	"github.com/squintstream/squintstream/internal/witness"
+	"github.com/squintstream/squintstream/internal/testing/witness"
 	"github.com/squintstream/squintstream/operator"
 	"github.com/squintstream/squintstream/operator/client"
 )

@@ -20,7 +20,7 @@ import (
 
 	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/step"
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 const arrowJS = "apache-arrow@21.2.0"

@@ -16,8 +16,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/apachekafka"
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/apachekafka"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 func main() {

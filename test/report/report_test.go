@@ -16,7 +16,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 // seen is what browser.py prints.

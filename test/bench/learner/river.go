@@ -9,7 +9,7 @@ import (
 	"os/exec"
 	"slices"
 
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 //go:embed ewa.py

@@ -12,7 +12,7 @@ import (
 
 	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/step"
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 	"github.com/squintstream/squintstream/test/bench/internal/rig"
 )
 

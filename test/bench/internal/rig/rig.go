@@ -21,8 +21,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/squintstream/squintstream/internal/apachekafka"
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/apachekafka"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 // A Rig is one broker, on which applications run one after another.

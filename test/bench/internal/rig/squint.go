@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 // StartSquint runs the squint binary, with its defaults except for flags.

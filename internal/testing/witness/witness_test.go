@@ -13,7 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 	"github.com/squintstream/squintstream/operator"
 	"github.com/squintstream/squintstream/operator/client"
 )

@@ -20,7 +20,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/squintstream/squintstream/internal/testkit"
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 // startTimeout is generous, since a busy machine starts a JVM slowly.
@@ -96,7 +96,7 @@ func (c *Cluster) start(ctx context.Context) error {
 	if c.java, err = testkit.Tool("java"); err != nil {
 		return err
 	}
-	if c.classpath, err = testkit.Classpath(filepath.Join(testkit.Root(), "internal/apachekafka/pom.xml")); err != nil {
+	if c.classpath, err = testkit.Classpath(filepath.Join(testkit.Root(), "internal/testing/apachekafka/pom.xml")); err != nil {
 		return err
 	}
 	dir, remove, err := testkit.TempDir("squint-kafka-")
