@@ -42,7 +42,20 @@ type Input struct {
 	// Forecasts says that the values are forecasts of each row's Actual
 	// rather than losses.
 	Forecasts bool
-	Rows      []Row
+	// Live says that the rows are for a live stream: each has forecasts, an
+	// actual or both. It implies Forecasts.
+	Live bool
+	Rows []Row
+}
+
+// Lane is one horizon and quantile of a live stream, with a learner of its own.
+// The zero value is the plain lane.
+type Lane struct {
+	// Horizon is how far ahead the forecasts look, if HasHorizon.
+	Horizon    int64
+	HasHorizon bool
+	// Quantile is above 0 and below 1, or 0 for a point forecast.
+	Quantile float64
 }
 
 // Row is one round of input.
@@ -58,6 +71,8 @@ type Row struct {
 	Values []float64
 	// Actual is the value that was forecast, or NaN if there is none.
 	Actual float64
+	// Lane is where a live stream's forecasts belong. An actual has none.
+	Lane Lane
 }
 
 // Weights is one row of an output message: a stream just after a round.
@@ -72,4 +87,32 @@ type Weights struct {
 	// Loss and Forecast are the mixture's in this round. Regret is against the
 	// leading expert, and Bound is its guarantee. NaN stands for null.
 	Loss, Forecast, Regret, Bound float64
+	// Lane is the row's, if Live. A live stream's answer has a row for each.
+	Lane Lane
+	Live bool
+	// Offset, if HasOffset, is to be added to the next weighted mean.
+	Offset    float64
+	HasOffset bool
+	// SetAside names the experts whose last forecasts the guard left out. It is
+	// nil in a stream without the guard, and never nil in one with it.
+	SetAside []string
+}
+
+// Blend is one row of a message on the blends topic: a live stream's forecast
+// for a round whose actual is still to come.
+type Blend struct {
+	Round int64
+	// Time is the first that a row gave for the round. The zero time means unknown.
+	Time time.Time
+	Lane Lane
+	// Forecast is NaN if the guard left no forecast to blend.
+	Forecast float64
+	// Experts are those that went into the blend. Their Weights sum to 1.
+	Experts []string
+	Weights []float64
+	// Offset, if HasOffset, has been added to the weighted mean.
+	Offset    float64
+	HasOffset bool
+	// SetAside is as in Weights.
+	SetAside []string
 }

@@ -14,45 +14,7 @@ import (
 	"github.com/segmentio/kafka-go/sasl/scram"
 
 	"github.com/squintstream/squintstream/operator/client"
-	"github.com/squintstream/squintstream/operator/squint"
 )
-
-// learnerFlags stay empty unless given, so that `send` can leave the choice
-// to the operator.
-type learnerFlags struct {
-	Algorithm string `group:"Learner" placeholder:"NAME" help:"variant (the default) or original."`
-	LossRange string `group:"Learner" placeholder:"LO:HI" help:"The range of the losses (default 0:1), or auto. Forecasts always use auto."`
-	Discount  string `group:"Learner" placeholder:"G" help:"Forget old rounds by this factor in (0,1] (default 1: never)."`
-	Prior     string `group:"Learner" placeholder:"a=2,b=1" help:"Prior masses by expert (default 1 each)."`
-	Loss      string `group:"Learner" placeholder:"NAME" help:"How forecasts are scored: squared (the default), absolute, percentage or pinball:TAU."`
-}
-
-// given returns the text of the flags that were set, by setting name.
-func (f learnerFlags) given() map[string]string {
-	all := map[string]string{
-		"algorithm": f.Algorithm, "loss-range": f.LossRange, "discount": f.Discount,
-		"prior": f.Prior, "loss": f.Loss,
-	}
-	for name, text := range all {
-		if text == "" {
-			delete(all, name)
-		}
-	}
-	return all
-}
-
-func (f learnerFlags) settings() (squint.Settings, error) {
-	var settings squint.Settings
-	given := f.given()
-	for _, name := range squint.SettingNames() {
-		if text, ok := given[name]; ok {
-			if err := settings.Set(name, text); err != nil {
-				return settings, fmt.Errorf("--%s: %w", name, err)
-			}
-		}
-	}
-	return settings, nil
-}
 
 // passwordVariable has no flag, because arguments show in process listings.
 const passwordVariable = "SQUINT_SASL_PASSWORD"
