@@ -1,4 +1,4 @@
-// Package topics names, creates and checks an application's four topics.
+// Package topics names, creates and checks an application's topics.
 package topics
 
 import (
@@ -18,6 +18,7 @@ import (
 // Names are what an application's topics are called.
 type Names struct {
 	App, Input, Output string
+	Blends             string // empty for none
 }
 
 // Changelog returns the name of an application's changelog.
@@ -30,10 +31,15 @@ var legalName = regexp.MustCompile(`^[a-zA-Z0-9_-][a-zA-Z0-9._-]*$`)
 
 // Check returns an error unless Kafka takes the names, and they all differ.
 func (n Names) Check() error {
-	for _, name := range []struct {
+	type rule struct {
 		flag, value string
 		longest     int
-	}{{"--app-id", n.App, 200}, {"--input", n.Input, 249}, {"--output", n.Output, 249}} {
+	}
+	rules := []rule{{"--app-id", n.App, 200}, {"--input", n.Input, 249}, {"--output", n.Output, 249}}
+	if n.Blends != "" {
+		rules = append(rules, rule{"--blends", n.Blends, 249})
+	}
+	for _, name := range rules {
 		if !legalName.MatchString(name.value) || len(name.value) > name.longest {
 			return fmt.Errorf("%s %q must be up to %d letters, digits, dashes, underscores and dots, and not start with a dot", name.flag, name.value, name.longest)
 		}
@@ -41,6 +47,9 @@ func (n Names) Check() error {
 	all := []string{n.Input, n.Output, Changelog(n.App), DeadLetters(n.App)}
 	if len(slices.Compact(slices.Sorted(slices.Values(all)))) < len(all) {
 		return fmt.Errorf("the input, output, changelog and dead letters need four different topics, not %s", strings.Join(all, ", "))
+	}
+	if slices.Contains(all, n.Blends) {
+		return fmt.Errorf("--blends needs a topic of its own, not one of %s", strings.Join(all, ", "))
 	}
 	return nil
 }
@@ -60,6 +69,7 @@ func (s Sink) Outbox(input int32, codec kafka.Compression) *kafka.Outbox {
 type Layout struct {
 	Input                          kafka.Topic
 	Output, Changelog, DeadLetters Sink
+	Blends                         Sink // zero unless it is named
 }
 
 // minMaxBytes leaves room for the longest key, with a dead letter's headers.
@@ -75,6 +85,11 @@ func Describe(ctx context.Context, c *kafka.Client, names Names) (layout Layout,
 	}
 	if layout.Changelog, err = describeSink(ctx, c, Changelog(names.App), "compact", "retention would delete the state of quiet streams"); err != nil {
 		return layout, err
+	}
+	if names.Blends != "" {
+		if layout.Blends, err = describeSink(ctx, c, names.Blends, "delete", "compaction would keep only each stream's last answer, and drop the blends of its other open rounds"); err != nil {
+			return layout, err
+		}
 	}
 	layout.DeadLetters, err = describeSink(ctx, c, DeadLetters(names.App), "delete", "compaction would drop dead letters, and refuse those with no key")
 	return layout, err
@@ -123,6 +138,7 @@ var (
 
 	inputSettings  = kafka.Settings{"cleanup.policy": "delete", "max.message.bytes": wholeMessage}
 	outputSettings = kafka.Settings{"cleanup.policy": "compact", "max.message.bytes": wholeState, "min.compaction.lag.ms": "86400000"}
+	blendsSettings = kafka.Settings{"cleanup.policy": "delete", "max.message.bytes": wholeState}
 	// The newest segment is never compacted, so a small one keeps restores short.
 	changelogSettings = kafka.Settings{
 		"cleanup.policy": "compact", "max.message.bytes": wholeState,
@@ -130,7 +146,7 @@ var (
 	}
 )
 
-// Ensure creates the topics that are missing, and describes all four.
+// Ensure creates the topics that are missing, and describes them all.
 func Ensure(ctx context.Context, c *kafka.Client, names Names, plan Plan, log *slog.Logger) (Layout, error) {
 	if plan.Replicas == 0 {
 		plan.Replicas = min(3, c.Brokers())
@@ -159,6 +175,11 @@ func Ensure(ctx context.Context, c *kafka.Client, names Names, plan Plan, log *s
 	}
 	if _, err := ensure(DeadLetters(names.App), input.Partitions, inputSettings); err != nil {
 		return Layout{}, err
+	}
+	if names.Blends != "" {
+		if _, err := ensure(names.Blends, input.Partitions, blendsSettings); err != nil {
+			return Layout{}, err
+		}
 	}
 	warn(ctx, c, names, log)
 	return Describe(ctx, c, names)
