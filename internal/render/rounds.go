@@ -1,23 +1,41 @@
 package render
 
 import (
+	"fmt"
 	"io"
-	"math"
-	"strconv"
-	"time"
 
 	"github.com/squintstream/squintstream/codec"
 )
 
 // Rounds prints the weights of streams, round by round.
-type Rounds struct{ *printer }
+type Rounds struct {
+	*printer
+	has extras // the CSV columns, which the first row settles
+}
+
+// extras says which of the CSV columns that only some streams have are there.
+// They come last, so that the others keep their places.
+type extras struct{ lane, offset, setAside bool }
+
+func (e extras) append(record []string, horizon, quantile, offset, setAside string) []string {
+	if e.lane {
+		record = append(record, horizon, quantile)
+	}
+	if e.offset {
+		record = append(record, offset)
+	}
+	if e.setAside {
+		record = append(record, setAside)
+	}
+	return record
+}
 
 // NewRounds returns a printer of rounds. Call Flush to see them.
 //
 // CSV has a row for each round and expert, not a column for each expert: the
 // header is written long before the last expert has joined.
 func NewRounds(w io.Writer, format Format) *Rounds {
-	return &Rounds{newPrinter(w, format,
+	return &Rounds{printer: newPrinter(w, format,
 		[]string{"stream", "round", "time", "expert", "weight", "loss", "forecast", "regret", "bound"},
 		[]Column{
 			{Title: "STREAM", Width: 12},
@@ -31,17 +49,30 @@ func NewRounds(w io.Writer, format Format) *Rounds {
 		})}
 }
 
-// Write prints one round of a stream.
+// Write prints one round of a stream, or of one of its lanes.
 func (p *Rounds) Write(stream string, r codec.Weights) error {
+	m := mixture{r.Round, r.Time, r.Lane, r.Experts, r.Weights, r.Offset, r.HasOffset, r.SetAside}
 	switch p.format {
 	case JSONL:
-		return p.line(appendRound(p.out.AvailableBuffer(), stream, r))
+		line := m.appendJSON(p.out.AvailableBuffer(), stream)
+		line = appendNumber(append(line, `,"loss":`...), r.Loss)
+		line = appendNumber(append(line, `,"forecast":`...), r.Forecast)
+		line = appendNumber(append(line, `,"regret":`...), r.Regret)
+		line = appendNumber(append(line, `,"bound":`...), r.Bound)
+		return p.line(append(line, '}'))
 	case CSV:
-		return p.writeCSV(stream, r)
+		if p.fields != nil {
+			p.has = extras{r.Live, r.HasOffset, r.SetAside != nil}
+			p.fields = p.has.append(p.fields, "horizon", "quantile", "offset", "set_aside")
+		}
+		// A weight of 0 tells who was set aside, but nothing stands in for these.
+		if r.Lane != (codec.Lane{}) && !p.has.lane || r.HasOffset && !p.has.offset {
+			return fmt.Errorf("stream %.64q has lanes or an offset, and the CSV began without their columns; "+
+				"print one stream with --key, or use --format jsonl", stream)
+		}
+		return m.writeCSV(p.printer, p.has, stream, exact(r.Loss), exact(r.Forecast), exact(r.Regret), exact(r.Bound))
 	default:
-		return p.row(Clip(stream, 64), strconv.FormatInt(r.Round, 10), Time(r.Time),
-			Number(r.Loss), Number(r.Forecast), Number(r.Regret), Number(r.Bound),
-			TopWeights(r.Experts, r.Weights, 3))
+		return p.row(append(m.cells(stream), Number(r.Loss), Number(r.Forecast), Number(r.Regret), Number(r.Bound), m.top())...)
 	}
 }
 
@@ -51,59 +82,38 @@ func (p *Rounds) Deleted(stream string) error {
 	case JSONL:
 		return p.line(append(appendString([]byte(`{"stream":`), stream), `,"deleted":true}`...))
 	case CSV:
-		return p.record(Cell(stream), "", "", "", "", "", "", "", "")
+		return p.record(p.has.append([]string{Cell(stream), "", "", "", "", "", "", "", ""}, "", "", "", "")...)
 	default:
 		return p.row(Clip(stream, 64), "-", "-", "-", "-", "-", "-", "(stream deleted)")
 	}
 }
 
-func (p *Rounds) writeCSV(stream string, r codec.Weights) error {
-	const when, expert, weight = 2, 3, 4
-	record := []string{
-		Cell(stream), strconv.FormatInt(r.Round, 10), "", "", "",
-		exact(r.Loss), exact(r.Forecast), exact(r.Regret), exact(r.Bound),
-	}
-	if !r.Time.IsZero() {
-		record[when] = r.Time.UTC().Format(time.RFC3339Nano)
-	}
-	if len(r.Experts) == 0 {
-		return p.record(record...)
-	}
-	for i, name := range r.Experts {
-		record[expert], record[weight] = Cell(name), exact(r.Weights[i])
-		if err := p.record(record...); err != nil {
-			return err
-		}
-	}
-	return nil
+// Blends prints the blended forecasts of live streams.
+type Blends struct{ *printer }
+
+// NewBlends returns a printer of blends. Call Flush to see them.
+func NewBlends(w io.Writer, format Format) *Blends {
+	return &Blends{newPrinter(w, format,
+		[]string{"stream", "round", "time", "expert", "weight", "forecast", "horizon", "quantile", "offset", "set_aside"},
+		[]Column{
+			{Title: "STREAM", Width: 12},
+			{Title: "ROUND", Right: true, Width: 6},
+			{Title: "TIME"},
+			{Title: "FORECAST", Right: true},
+			{Title: "TOP WEIGHTS"},
+		})}
 }
 
-// exact writes x for CSV with every digit, and nothing for NaN.
-func exact(x float64) string {
-	if math.IsNaN(x) {
-		return ""
+// Write prints the blend for one round and lane of a stream.
+func (p *Blends) Write(stream string, b codec.Blend) error {
+	m := mixture{b.Round, b.Time, b.Lane, b.Experts, b.Weights, b.Offset, b.HasOffset, b.SetAside}
+	switch p.format {
+	case JSONL:
+		line := append(m.appendJSON(p.out.AvailableBuffer(), stream), `,"forecast":`...)
+		return p.line(append(appendNumber(line, b.Forecast), '}'))
+	case CSV:
+		return m.writeCSV(p.printer, extras{true, true, true}, stream, exact(b.Forecast))
+	default:
+		return p.row(append(m.cells(stream), Number(b.Forecast), m.top())...)
 	}
-	return string(appendNumber(nil, x))
-}
-
-// appendRound writes the JSON by hand because encoding/json would sort the
-// experts, and refuses NaN.
-func appendRound(dst []byte, stream string, r codec.Weights) []byte {
-	dst = appendString(append(dst, `{"stream":`...), stream)
-	dst = strconv.AppendInt(append(dst, `,"round":`...), r.Round, 10)
-	if !r.Time.IsZero() {
-		dst = append(r.Time.UTC().AppendFormat(append(dst, `,"time":"`...), time.RFC3339Nano), '"')
-	}
-	dst = append(dst, `,"weights":{`...)
-	for i, name := range r.Experts {
-		if i > 0 {
-			dst = append(dst, ',')
-		}
-		dst = appendNumber(append(appendString(dst, name), ':'), r.Weights[i])
-	}
-	dst = appendNumber(append(dst, `},"loss":`...), r.Loss)
-	dst = appendNumber(append(dst, `,"forecast":`...), r.Forecast)
-	dst = appendNumber(append(dst, `,"regret":`...), r.Regret)
-	dst = appendNumber(append(dst, `,"bound":`...), r.Bound)
-	return append(dst, '}')
 }

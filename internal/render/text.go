@@ -1,4 +1,4 @@
-// Package render prints rounds and tables for people, spreadsheets and
+// Package render prints rounds, blends and tables for people, spreadsheets and
 // programs. Stream and expert names come from whoever can write to a topic or
 // a file, so nothing here lets a name act as a command, an escape sequence or
 // a formula.
