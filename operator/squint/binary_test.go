@@ -23,7 +23,7 @@ var storedStates = []struct {
 			"c801" + "0000000000001040 0000000000000000 0000000000000000 0000000000000000" +
 			"0000000000001040 0000000000000000 000000000000d03f" +
 			"000000000000f83f 00000000000000c0" + "0000000000001840 00000000000020c0",
-		settings: "variant|-1:3|1||squared",
+		settings: "variant|-1:3|1||squared|off|off|0",
 		weight:   0.6739130476105855,
 		regret:   6,
 		bound:    100.1036921047847,
@@ -33,7 +33,7 @@ var storedStates = []struct {
 			"07" + "0000000000000040 000000000000e03f 0000000000001440 000000000000f03f" +
 			"0000000000000000 0000000000000000 0000000000000000" +
 			"000000000000e0bf 000000000000d03f" + "000000000000f0bf 000000000000e03f" + "000000000000e03f 000000000000f03f",
-		settings: "original|auto|0.5|b=3|pinball:0.75",
+		settings: "original|auto|0.5|b=3|pinball:0.75|off|off|0",
 		weight:   0.2245384574258097,
 		regret:   0.5,
 		bound:    42.380987821828874,
@@ -82,8 +82,8 @@ func TestDamagedStatesAreRefused(t *testing.T) {
 		return marshal(t, l)
 	}
 	damaged := map[string][]byte{
-		"a later version":    append([]byte{2}, good[1:]...),
-		"an unknown flag":    slices.Concat(good[:2], []byte{8}, good[3:]),
+		"a later version":    append([]byte{3}, good[1:]...),
+		"an unknown flag":    slices.Concat(good[:2], []byte{0x80}, good[3:]),
 		"an unknown loss":    slices.Concat(good[:3], []byte{4}, good[4:]),
 		"a name twice":       bytes.Replace(good, []byte("\x01b"), []byte("\x01a"), 1),
 		"a byte too many":    append(slices.Clone(good), 0),

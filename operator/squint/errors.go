@@ -16,9 +16,11 @@ const (
 	DuplicateExpert
 	// Mismatch is a round with more names than values, or fewer.
 	Mismatch
+	// BadIssue is a [Round.Issued] that no [Learner.Blend] of a live stream gave.
+	BadIssue
 )
 
-// RoundError is the error of [Learner.Update].
+// RoundError is the error of [Learner.Update] and [Learner.Blend].
 type RoundError struct {
 	Kind ErrorKind
 	// Expert and Value are the ones at fault, where the kind has any. Expert
@@ -40,6 +42,8 @@ func (e *RoundError) Error() string {
 		return "the percentage loss is undefined for an actual of 0: leave the round out, or choose another loss"
 	case DuplicateExpert:
 		return fmt.Sprintf("expert %.60q comes twice in one round: give each expert its own name", e.Expert)
+	case BadIssue:
+		return fmt.Sprintf("the issued blend %v cannot be scored: it must come from Blend, with Forecasts and OpenRounds set", e.Value)
 	default:
 		return "the round does not have one value for each expert"
 	}

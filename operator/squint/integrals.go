@@ -17,8 +17,7 @@ import "math"
 // J0 and J1 have a relative error below 1e-12. The upward steps lose precision
 // where |a| is far above w, which reach allows for.
 //
-// Nothing here guards against overflow, because the potential keeps the
-// exponent's peak small: see maxPeak.
+// Nothing here guards against overflow: callers keep to maxPeak.
 const (
 	seriesSlope     = 0.5    // the downward recurrence serves |a| up to this
 	seriesCurvature = 0.0625 // and w up to this,
@@ -29,6 +28,10 @@ const (
 	minCurvature = 0x1p-56
 	// Below minExponent, the edge's terms are lost in rounding.
 	minExponent = -45
+	// maxPeak limits ηR − η²V, so that the integrals stay far from overflow and
+	// no weight underflows. The potential keeps it below about ln(T/ε), which is
+	// under 150 with the most lopsided priors. Fast Squints are held to it.
+	maxPeak = 300
 )
 
 // moments holds J0 to J5.
@@ -43,6 +46,13 @@ func newCurvature(variance float64) curvature {
 	w := max(variance/4, minCurvature)
 	root := math.Sqrt(w)
 	return curvature{w, root, 1 / root}
+}
+
+// ceiling returns the R at which the exponent peaks at maxPeak: 2·maxPeak + 2w
+// while the peak is at the edge, and 4√(maxPeak·w) once it is inside.
+func (c *curvature) ceiling() float64 {
+	t := min(c.root, math.Sqrt(maxPeak))
+	return 2*maxPeak + t*(4*c.root-2*t)
 }
 
 // integrate sets j for the regret R.

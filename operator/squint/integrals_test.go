@@ -34,7 +34,7 @@ func ownIntegral(r, v float64) float64 {
 }
 
 func TestIntegralsMatchTheOracle(t *testing.T) {
-	_, rows := readTable(t, "integrals.tsv", '\t')
+	_, rows := readTable(t, "vectors/integrals.tsv", '\t')
 	eachKernel(t, func(t *testing.T) {
 		for _, row := range rows {
 			x := numbers(t, row)

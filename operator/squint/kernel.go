@@ -27,14 +27,13 @@ func mixPortable(values, weights []float64) mixture {
 		}
 	}
 	weights = weights[:len(values)]
-	awake := 0.0
 	for i, x := range values {
 		if !math.IsNaN(x) {
 			m.above += weights[i] * (x - m.low)
-			awake += weights[i]
+			m.mass += weights[i]
 		}
 	}
-	m.above /= awake
+	m.above /= m.mass
 	return m
 }
 
@@ -90,13 +89,46 @@ func blendPortable(weights, terms []float64, d float64) {
 	multiply(weights, 1/total)
 }
 
-// weighEachPortable sets the weights from a variance for each expert.
+// tallyPortable moves R as advance does, adds r² to each player's own V, and
+// shrinks both. What is then smaller than floor becomes 0.
+func tallyPortable(values, scaled, variances []float64, low, above, toScaled, shrink, floor float64) {
+	scaled, variances = scaled[:len(values)], variances[:len(values)]
+	for i, x := range values {
+		gap := above - (x - low)
+		if math.IsNaN(x) {
+			gap = 0
+		}
+		r := toScaled * gap
+		scaled[i], variances[i] = (scaled[i]+r)*shrink, (variances[i]+float64(r*r))*(shrink*shrink)
+		if math.Abs(scaled[i]) < floor {
+			scaled[i] = 0
+		}
+		if variances[i] < floor {
+			variances[i] = 0
+		}
+	}
+}
+
+// combinePortable sets each weight to its base plus the members' weights, which
+// lie one after another, times their shares.
+func combinePortable(weights, base, members []float64, shares *[lanes]float64) {
+	for i := range weights {
+		sum := base[i]
+		for k, share := range shares {
+			sum += share * members[k*len(weights)+i]
+		}
+		weights[i] = sum
+	}
+}
+
+// weighEachPortable sets the weights from a variance for each expert. It holds R
+// under its ceiling, which only a fast Squint could pass.
 func weighEachPortable(weights, scaled, variances, prior []float64) {
 	total := 0.0
 	var j moments
 	for i, mass := range prior {
 		c := newCurvature(variances[i])
-		c.integrate(&j, scaled[i])
+		c.integrate(&j, min(scaled[i], c.ceiling()))
 		weights[i] = mass * j[0]
 		total += weights[i]
 	}

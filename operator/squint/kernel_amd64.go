@@ -11,7 +11,7 @@ func mix(values, weights []float64) (m mixture) {
 	if !useVectors {
 		return mixPortable(values, weights)
 	}
-	m.low, m.high, m.above = mixAVX2(values, weights)
+	m.low, m.high, m.above, m.mass = mixAVX2(values, weights)
 	return m
 }
 
@@ -44,4 +44,20 @@ func weighEach(weights, scaled, variances, prior []float64) {
 		return
 	}
 	weighEachAVX2(weights, scaled, variances, prior)
+}
+
+func tallyEach(values, scaled, variances []float64, low, above, toScaled, shrink, floor float64) {
+	if !useVectors {
+		tallyPortable(values, scaled, variances, low, above, toScaled, shrink, floor)
+		return
+	}
+	tallyAVX2(values, scaled, variances, low, above, toScaled, shrink, floor)
+}
+
+func combine(weights, base, members []float64, shares *[lanes]float64) {
+	if !useVectors {
+		combinePortable(weights, base, members, shares)
+		return
+	}
+	combineAVX2(weights, base, members, shares)
 }

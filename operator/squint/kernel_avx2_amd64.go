@@ -5,7 +5,7 @@
 package squint
 
 //go:noescape
-func mixAVX2(values []float64, weights []float64) (low float64, high float64, above float64)
+func mixAVX2(values []float64, weights []float64) (low float64, high float64, above float64, mass float64)
 
 //go:noescape
 func advanceAVX2(values []float64, scaled []float64, regrets []float64, squares []float64, low float64, above float64, toScaled float64, toUser float64, discount float64) (lowest float64, highest float64)
@@ -15,6 +15,12 @@ func expandAVX2(terms []float64, scaled []float64, prior []float64, squares []fl
 
 //go:noescape
 func blendAVX2(weights []float64, terms []float64, d float64)
+
+//go:noescape
+func tallyAVX2(values []float64, scaled []float64, variances []float64, low float64, above float64, toScaled float64, shrink float64, floor float64)
+
+//go:noescape
+func combineAVX2(weights []float64, base []float64, members []float64, shares *[4]float64)
 
 //go:noescape
 func weighEachAVX2(weights []float64, scaled []float64, variances []float64, prior []float64)

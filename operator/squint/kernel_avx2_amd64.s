@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func mixAVX2(values []float64, weights []float64) (low float64, high float64, above float64)
+// func mixAVX2(values []float64, weights []float64) (low float64, high float64, above float64, mass float64)
 // Requires: AVX, FMA3, SSE2
-TEXT ·mixAVX2(SB), NOSPLIT, $0-72
+TEXT ·mixAVX2(SB), NOSPLIT, $0-80
 	MOVQ    values_base+0(FP), AX
 	MOVQ    weights_base+24(FP), CX
 	VMOVUPD x7ff0000000000000<>+0(SB), Y0
@@ -51,19 +51,20 @@ loop3:
 test4:
 	CMPQ       BX, DX
 	JL         loop3
-	VPERM2F128 $0x01, Y2, Y2, Y4
-	VADDPD     Y4, Y2, Y4
-	VPERMILPD  $0x05, Y4, Y2
-	VADDPD     Y2, Y4, Y2
 	VPERM2F128 $0x01, Y3, Y3, Y4
 	VADDPD     Y4, Y3, Y4
 	VPERMILPD  $0x05, Y4, Y3
 	VADDPD     Y3, Y4, Y3
+	VPERM2F128 $0x01, Y2, Y2, Y4
+	VADDPD     Y4, Y2, Y4
+	VPERMILPD  $0x05, Y4, Y2
+	VADDPD     Y2, Y4, Y2
 	VDIVPD     Y3, Y2, Y2
 	VZEROUPPER
 	MOVSD      X0, low+48(FP)
 	MOVSD      X1, high+56(FP)
 	MOVSD      X2, above+64(FP)
+	MOVSD      X3, mass+72(FP)
 	RET
 
 DATA x7ff0000000000000<>+0(SB)/8, $0x7ff0000000000000
@@ -1007,6 +1008,83 @@ test18:
 	VZEROUPPER
 	RET
 
+// func tallyAVX2(values []float64, scaled []float64, variances []float64, low float64, above float64, toScaled float64, shrink float64, floor float64)
+// Requires: AVX
+TEXT ·tallyAVX2(SB), NOSPLIT, $0-112
+	MOVQ         values_base+0(FP), AX
+	MOVQ         scaled_base+24(FP), CX
+	MOVQ         variances_base+48(FP), DX
+	VBROADCASTSD low+72(FP), Y0
+	VBROADCASTSD above+80(FP), Y1
+	VBROADCASTSD toScaled+88(FP), Y2
+	VBROADCASTSD shrink+96(FP), Y3
+	VBROADCASTSD floor+104(FP), Y4
+	VMULPD       Y3, Y3, Y5
+	MOVQ         values_len+8(FP), BX
+	XORQ         SI, SI
+	JMP          test20
+
+loop19:
+	VMOVUPD (AX)(SI*8), Y6
+	VCMPPD  $0x07, Y6, Y6, Y7
+	VSUBPD  Y0, Y6, Y6
+	VSUBPD  Y6, Y1, Y6
+	VANDPD  Y6, Y7, Y6
+	VMULPD  Y2, Y6, Y6
+	VADDPD  (CX)(SI*8), Y6, Y7
+	VMULPD  Y3, Y7, Y7
+	VMULPD  Y6, Y6, Y6
+	VADDPD  (DX)(SI*8), Y6, Y6
+	VMULPD  Y5, Y6, Y6
+	VANDPD  x7fffffffffffffff<>+0(SB), Y7, Y8
+	VCMPPD  $0x1e, Y8, Y4, Y8
+	VANDNPD Y7, Y8, Y7
+	VMOVUPD Y7, (CX)(SI*8)
+	VCMPPD  $0x1e, Y6, Y4, Y7
+	VANDNPD Y6, Y7, Y6
+	VMOVUPD Y6, (DX)(SI*8)
+	ADDQ    $0x04, SI
+
+test20:
+	CMPQ SI, BX
+	JL   loop19
+	VZEROUPPER
+	RET
+
+// func combineAVX2(weights []float64, base []float64, members []float64, shares *[4]float64)
+// Requires: AVX, FMA3
+TEXT ·combineAVX2(SB), NOSPLIT, $0-80
+	MOVQ         weights_base+0(FP), AX
+	MOVQ         base_base+24(FP), CX
+	MOVQ         weights_len+8(FP), DX
+	MOVQ         members_base+48(FP), BX
+	LEAQ         (BX)(DX*8), SI
+	LEAQ         (SI)(DX*8), DI
+	LEAQ         (DI)(DX*8), DX
+	MOVQ         shares+72(FP), R8
+	VBROADCASTSD (R8), Y0
+	VBROADCASTSD 8(R8), Y1
+	VBROADCASTSD 16(R8), Y2
+	VBROADCASTSD 24(R8), Y3
+	MOVQ         weights_len+8(FP), R8
+	XORQ         R9, R9
+	JMP          test22
+
+loop21:
+	VMOVUPD     (CX)(R9*8), Y4
+	VFMADD231PD (BX)(R9*8), Y0, Y4
+	VFMADD231PD (SI)(R9*8), Y1, Y4
+	VFMADD231PD (DI)(R9*8), Y2, Y4
+	VFMADD231PD (DX)(R9*8), Y3, Y4
+	VMOVUPD     Y4, (AX)(R9*8)
+	ADDQ        $0x04, R9
+
+test22:
+	CMPQ R9, R8
+	JL   loop21
+	VZEROUPPER
+	RET
+
 // func weighEachAVX2(weights []float64, scaled []float64, variances []float64, prior []float64)
 // Requires: AVX, AVX2, FMA3
 TEXT ·weighEachAVX2(SB), NOSPLIT, $128-96
@@ -1017,9 +1095,9 @@ TEXT ·weighEachAVX2(SB), NOSPLIT, $128-96
 	VMOVUPD x0000000000000000<>+0(SB), Y0
 	MOVQ    weights_len+8(FP), SI
 	XORQ    DI, DI
-	JMP     test20
+	JMP     test24
 
-loop19:
+loop23:
 	VMOVUPD      (DX)(DI*8), Y1
 	VMULPD       x3fd0000000000000<>+0(SB), Y1, Y1
 	VMAXPD       x3c70000000000000<>+0(SB), Y1, Y1
@@ -1032,13 +1110,21 @@ loop19:
 	VMULPD       Y3, Y3, Y1
 	VMULPD       x3fe0000000000000<>+0(SB), Y1, Y1
 	VMOVUPD      Y1, 96(SP)
-	VMOVUPD      (CX)(DI*8), Y1
+	VMOVUPD      32(SP), Y1
+	VMINPD       x4031520cd1372feb<>+0(SB), Y1, Y1
+	VMOVUPD      32(SP), Y2
+	VMULPD       x4010000000000000<>+0(SB), Y2, Y2
+	VADDPD       Y1, Y1, Y3
+	VSUBPD       Y3, Y2, Y2
+	VMULPD       Y2, Y1, Y1
+	VADDPD       x4082c00000000000<>+0(SB), Y1, Y1
+	VMINPD       (CX)(DI*8), Y1, Y1
 	VMULPD       x3fe0000000000000<>+0(SB), Y1, Y1
 	VSUBPD       (SP), Y1, Y2
 	VCMPPD       $0x1e, xc046800000000000<>+0(SB), Y2, Y3
 	VMOVUPD      x0000000000000000<>+0(SB), Y4
 	VTESTPD      Y3, Y3
-	JZ           none21
+	JZ           none25
 	VMOVUPD      x4338000000000000<>+0(SB), Y4
 	VFMADD231PD  x3ff71547652b82fe<>+0(SB), Y2, Y4
 	VSUBPD       x4338000000000000<>+0(SB), Y4, Y5
@@ -1064,14 +1150,14 @@ loop19:
 	VPADDQ       Y4, Y6, Y2
 	VANDPD       Y3, Y2, Y4
 
-none21:
+none25:
 	VANDPD       x7fffffffffffffff<>+0(SB), Y1, Y2
 	VCMPPD       $0x1e, x3fe0000000000000<>+0(SB), Y2, Y2
 	VMOVUPD      (SP), Y5
 	VCMPPD       $0x1e, x3fb0000000000000<>+0(SB), Y5, Y5
 	VORPD        Y5, Y2, Y2
 	VTESTPD      Y2, Y2
-	JZ           series23
+	JZ           series27
 	VMULPD       xbfe0000000000000<>+0(SB), Y1, Y5
 	VMULPD       64(SP), Y5, Y5
 	VADDPD       32(SP), Y5, Y6
@@ -1108,7 +1194,7 @@ none21:
 	VMULPD       Y7, Y8, Y8
 	VMULPD       Y7, Y12, Y7
 	VTESTPD      Y3, Y3
-	JZ           none24
+	JZ           none28
 	VANDPD       x7fffffffffffffff<>+0(SB), Y6, Y3
 	VMULPD       Y3, Y3, Y9
 	VMOVUPD      x3f0333e5e7dff2b2<>+0(SB), Y10
@@ -1145,10 +1231,10 @@ none21:
 	VFMADD231PD  32(SP), Y9, Y3
 	VFNMADD231PD Y3, Y4, Y7
 
-none24:
+none28:
 	VANDNPD      Y5, Y6, Y3
 	VTESTPD      Y3, Y3
-	JZ           none25
+	JZ           none29
 	VMOVUPD      x0000000000000000<>+0(SB), Y6
 	VMULPD       Y5, Y5, Y9
 	VMOVUPD      x4338000000000000<>+0(SB), Y10
@@ -1179,11 +1265,11 @@ none24:
 	VMULPD       x3ffc5bf891b4ef6b<>+0(SB), Y5, Y3
 	VFNMADD231PD Y3, Y6, Y7
 
-none25:
+none29:
 	VMULPD       64(SP), Y8, Y3
 	VANDNPD      xffffffffffffffff<>+0(SB), Y2, Y5
 	VTESTPD      Y5, Y5
-	JZ           none26
+	JZ           none30
 	VMOVUPD      (SP), Y5
 	VMOVUPD      x3ce952c77030ad4a<>+0(SB), Y6
 	VMOVUPD      x3d2ae7f3e733b81f<>+0(SB), Y7
@@ -1236,10 +1322,10 @@ none25:
 	VMULPD       Y1, Y5, Y1
 	VBLENDVPD    Y2, Y3, Y1, Y3
 
-none26:
-	JMP done22
+none30:
+	JMP done26
 
-series23:
+series27:
 	VMOVUPD      (SP), Y2
 	VMOVUPD      x3ce952c77030ad4a<>+0(SB), Y3
 	VMOVUPD      x3d2ae7f3e733b81f<>+0(SB), Y5
@@ -1292,15 +1378,15 @@ series23:
 	VMULPD       Y1, Y2, Y1
 	VMOVUPD      Y1, Y3
 
-done22:
+done26:
 	VMULPD  (BX)(DI*8), Y3, Y1
 	VMOVUPD Y1, (AX)(DI*8)
 	VADDPD  Y1, Y0, Y0
 	ADDQ    $0x04, DI
 
-test20:
+test24:
 	CMPQ       DI, SI
-	JL         loop19
+	JL         loop23
 	VMOVUPD    x3ff0000000000000<>+0(SB), Y1
 	VPERM2F128 $0x01, Y0, Y0, Y2
 	VADDPD     Y2, Y0, Y2
@@ -1309,15 +1395,27 @@ test20:
 	VDIVPD     Y0, Y1, Y0
 	MOVQ       weights_len+8(FP), CX
 	XORQ       DX, DX
-	JMP        test28
+	JMP        test32
 
-loop27:
+loop31:
 	VMULPD  (AX)(DX*8), Y0, Y1
 	VMOVUPD Y1, (AX)(DX*8)
 	ADDQ    $0x04, DX
 
-test28:
+test32:
 	CMPQ DX, CX
-	JL   loop27
+	JL   loop31
 	VZEROUPPER
 	RET
+
+DATA x4031520cd1372feb<>+0(SB)/8, $0x4031520cd1372feb
+DATA x4031520cd1372feb<>+8(SB)/8, $0x4031520cd1372feb
+DATA x4031520cd1372feb<>+16(SB)/8, $0x4031520cd1372feb
+DATA x4031520cd1372feb<>+24(SB)/8, $0x4031520cd1372feb
+GLOBL x4031520cd1372feb<>(SB), RODATA|NOPTR, $32
+
+DATA x4082c00000000000<>+0(SB)/8, $0x4082c00000000000
+DATA x4082c00000000000<>+8(SB)/8, $0x4082c00000000000
+DATA x4082c00000000000<>+16(SB)/8, $0x4082c00000000000
+DATA x4082c00000000000<>+24(SB)/8, $0x4082c00000000000
+GLOBL x4082c00000000000<>(SB), RODATA|NOPTR, $32

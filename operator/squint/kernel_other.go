@@ -17,3 +17,11 @@ func blend(weights, terms []float64, d float64) { blendPortable(weights, terms, 
 func weighEach(weights, scaled, variances, prior []float64) {
 	weighEachPortable(weights, scaled, variances, prior)
 }
+
+func tallyEach(values, scaled, variances []float64, low, above, toScaled, shrink, floor float64) {
+	tallyPortable(values, scaled, variances, low, above, toScaled, shrink, floor)
+}
+
+func combine(weights, base, members []float64, shares *[lanes]float64) {
+	combinePortable(weights, base, members, shares)
+}

@@ -2,6 +2,7 @@ package squint
 
 import (
 	"maps"
+	"math"
 	"slices"
 )
 
@@ -10,7 +11,8 @@ import (
 // UnmarshalBinary need it to themselves; the other methods only read.
 type Learner struct {
 	panel   *panel
-	columns []float64 // each column in turn, padded to whole vectors
+	columns []float64 // as the panel lays them out
+	extras  *extras   // nil unless the settings need any
 
 	rounds   int64
 	variance sharedVariance // the variant's V
@@ -20,40 +22,27 @@ type Learner struct {
 	retired  float64        // the prior mass of retired experts
 }
 
-// A column holds one number for each expert.
-type column int
+// extras is the state that only some settings need, and that does not grow
+// with the experts.
+type extras struct {
+	scout  scout
+	guard  guard
+	debias debias
+}
 
-const (
-	weightColumn   column = iota // p: follows from the rest, so it is not stored
-	scaledColumn                 // R: the regret that sets the weights, in units of the scale
-	regretColumn                 // G: the regret that is reported, in the user's units
-	varianceColumn               // V_i: only under Original
-)
-
-// lastColumn returns the last column that the algorithm uses.
-func (a Algorithm) lastColumn() column {
-	if a == Original {
-		return varianceColumn
+func newExtras(f features) *extras {
+	if !f.has(adaptiveFlag | guardFlag | debiasFlag) {
+		return nil
 	}
-	return regretColumn
+	return &extras{guard: guard{last: math.NaN()}}
 }
 
-// column returns c with its padding.
-func (l *Learner) column(c column) []float64 {
-	width := len(l.panel.prior)
-	return l.columns[int(c)*width:][:width]
-}
-
-// experts returns c without its padding.
-func (l *Learner) experts(c column) []float64 {
-	n := len(l.panel.names)
-	return l.column(c)[:n:n]
-}
-
-// seat gives the learner a panel and columns of zeros.
-func (l *Learner) seat(p *panel) {
-	l.panel = p
-	l.columns = make([]float64, int(p.settings.Algorithm.lastColumn()+1)*len(p.prior))
+func (e *extras) clone() *extras {
+	if e == nil {
+		return nil
+	}
+	clone := *e
+	return &clone
 }
 
 // New returns a learner with no experts. They join with their first value.
@@ -61,20 +50,24 @@ func New(s Settings) (*Learner, error) {
 	if err := s.Validate(); err != nil {
 		return nil, err
 	}
-	s = s.canonical()
+	s = s.inEffect()
 	s.Prior = maps.Clone(s.Prior)
-	return &Learner{panel: panelOf(s, nil), scale: s.Range.Hi - s.Range.Lo}, nil
+	l := &Learner{panel: panelOf(s, nil), extras: newExtras(s.features()), scale: s.Range.Hi - s.Range.Lo}
+	w := borrowWorkspace()
+	defer w.release()
+	*l = l.withExperts(nil, w)
+	return l, nil
 }
 
 // Clone returns an independent copy.
 func (l *Learner) Clone() *Learner {
 	clone := *l
-	clone.columns = slices.Clone(l.columns)
+	clone.columns, clone.extras = slices.Clone(l.columns), l.extras.clone()
 	return &clone
 }
 
-// Settings returns the settings, with the defaults spelled out. Their Prior map
-// is read-only.
+// Settings returns the settings, with the defaults spelled out, and the guard
+// and the offset off for a stream of losses. Their Prior map is read-only.
 func (l *Learner) Settings() Settings { return l.panel.settings }
 
 // Rounds returns how many rounds were played. Skipped ones do not count.
@@ -85,9 +78,9 @@ func (l *Learner) Rounds() int64 { return l.rounds }
 func (l *Learner) Experts() []string { return l.panel.names }
 
 // Weights returns the weights for the next round, in the order of
-// [Learner.Experts]. They are positive and sum to 1; if some experts turn out to
-// be asleep, normalise over the others. The slice is read-only, and valid until
-// the learner next changes.
+// [Learner.Experts]. They sum to 1, and are positive except for the experts in
+// [Learner.SetAside]; if some turn out to be asleep, normalise over the others.
+// The slice is read-only, and valid until the learner next changes.
 func (l *Learner) Weights() []float64 { return l.experts(weightColumn) }
 
 // Retire drops experts, and ignores names that it does not know. An expert that
@@ -101,6 +94,9 @@ func (l *Learner) Retire(names ...string) {
 	}
 	if leaving == nil {
 		return
+	}
+	if l.panel.features.has(guardFlag) {
+		l.extras.guard.forget(names)
 	}
 	slices.Sort(leaving)
 	var staying []string
@@ -119,15 +115,52 @@ func (l *Learner) Retire(names ...string) {
 // withExperts returns a copy with exactly these experts. New ones start at zero.
 func (l *Learner) withExperts(names []string, w *workspace) Learner {
 	next := *l
+	next.extras = l.extras.clone()
 	next.seat(panelOf(l.panel.settings, names))
+	joined := false
 	for to, name := range names {
-		if from := l.panel.position(name); from >= 0 {
-			for c := scaledColumn; c <= l.panel.settings.Algorithm.lastColumn(); c++ {
-				next.column(c)[to] = l.column(c)[from]
-			}
+		from := l.panel.position(name)
+		if from < 0 {
+			joined = true
+			continue
+		}
+		for _, c := range l.panel.stored {
+			next.column(c)[to] = l.column(c)[from]
+		}
+	}
+	if l.panel.features.has(adaptiveFlag) {
+		if l.rounds > 0 {
+			*next.scoutRegret() = *l.scoutRegret()
+		}
+		if joined { // the scout's mass grows, and new mass may bring no potential
+			*next.scoutRegret() = min(*next.scoutRegret(), 0)
 		}
 	}
 	next.variance.settle()
 	next.weigh(w)
 	return next
+}
+
+// weigh derives all weights from the stored state.
+func (l *Learner) weigh(w *workspace) {
+	w.fit(l.panel)
+	if l.panel.features.has(adaptiveFlag) {
+		l.weighScout()
+	}
+	if l.panel.features.has(debiasFlag) {
+		l.extras.debias.selector.tally(trackerPrior).weigh()
+	}
+	l.weighTop(w)
+	l.publish()
+}
+
+// publish derives the mixture's weights from the layers', and the published
+// ones from those. Without a scout or a guard, they are all one column.
+func (l *Learner) publish() {
+	if l.panel.features.has(adaptiveFlag) {
+		l.followScout()
+	}
+	if l.panel.features.has(guardFlag) {
+		l.hideSetAside()
+	}
 }

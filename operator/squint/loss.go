@@ -80,15 +80,15 @@ func (l Loss) slope(miss, actual float64) float64 {
 	return math.Copysign(1, miss)
 }
 
-// check refuses a round that has no finite score. With values up to maxValue,
-// only a percentage of a tiny actual can overflow.
-func (l Loss) check(m mixture, actual float64) error {
+// check refuses a round that has no finite score, given the size of its largest
+// forecast. Only a percentage of a tiny actual can overflow.
+func (l Loss) check(largest, actual float64) error {
 	switch {
 	case l.kind != percentage:
 		return nil
 	case actual == 0:
 		return &RoundError{Kind: ZeroActual}
-	case max(-m.low, m.high) > maxLoss*math.Abs(actual), math.IsInf(1/actual, 0):
+	case largest > maxLoss*math.Abs(actual), math.IsInf(1/actual, 0):
 		return &RoundError{Kind: NotFinite, Value: actual}
 	}
 	return nil

@@ -15,7 +15,7 @@ import (
 
 func readVector(t testing.TB, name string) []byte {
 	t.Helper()
-	data, err := os.ReadFile(filepath.Join("testdata", "vectors", name))
+	data, err := os.ReadFile(filepath.Join("testdata", name))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -50,21 +50,24 @@ func numbers(t testing.TB, cells []string) []float64 {
 
 // An answer is a line of the oracle's output.
 type answer struct {
-	Round                         int
-	Loss, Forecast, Regret, Bound *float64
-	Weights                       map[string]float64
+	Round                                 int
+	Loss, Forecast, Regret, Bound, Offset *float64
+	Weights                               map[string]float64
 }
 
 func TestOracleCases(t *testing.T) {
-	_, cases := readTable(t, "cases.tsv", '\t')
-	eachKernel(t, func(t *testing.T) {
-		for _, c := range cases {
-			t.Run(c[0], func(t *testing.T) { replayCase(t, c[0], c[1], c[2]) })
-		}
-	})
+	// Fast Squints magnify rounding errors.
+	for folder, tolerance := range map[string]float64{"vectors/": 1e-9, "adaptive/": 1e-7} {
+		_, cases := readTable(t, folder+"cases.tsv", '\t')
+		eachKernel(t, func(t *testing.T) {
+			for _, c := range cases {
+				t.Run(folder+c[0], func(t *testing.T) { replayCase(t, folder+c[0], folder+c[1], c[2], tolerance) })
+			}
+		})
+	}
 }
 
-func replayCase(t *testing.T, name, input, flags string) {
+func replayCase(t *testing.T, name, input, flags string, tolerance float64) {
 	header, rows := readTable(t, input, ',')
 	s := Settings{Forecasts: slices.Contains(header, "actual")}
 	for _, flag := range strings.Split(flags, "--")[1:] {
@@ -89,21 +92,21 @@ func replayCase(t *testing.T, name, input, flags string) {
 			}
 			outcome = mustUpdate(t, l, round)
 		}
-		compareAnswer(t, l, outcome, want)
+		compareAnswer(t, l, outcome, want, tolerance)
 	}
 	if played != len(rows) {
 		t.Errorf("compared up to round %d of %d", played, len(rows))
 	}
 }
 
-func compareAnswer(t *testing.T, l *Learner, outcome Outcome, want answer) {
+func compareAnswer(t *testing.T, l *Learner, outcome Outcome, want answer, tolerance float64) {
 	t.Helper()
 	compare := func(what string, got float64, expected *float64, absolute float64) {
 		t.Helper()
 		if expected == nil && !math.IsNaN(got) {
 			t.Fatalf("round %d: %s is %v, want none", want.Round, what, got)
 		}
-		if expected != nil && !near(got, *expected, 1e-9, absolute) {
+		if expected != nil && !near(got, *expected, tolerance, absolute) {
 			t.Fatalf("round %d: %s is %v, want %v", want.Round, what, got, *expected)
 		}
 	}
@@ -112,6 +115,9 @@ func compareAnswer(t *testing.T, l *Learner, outcome Outcome, want answer) {
 	compare("forecast", outcome.Forecast, want.Forecast, 0)
 	compare("regret", regret, want.Regret, 1e-12*l.scale)
 	compare("bound", bound, want.Bound, 0)
+	if l.Settings().Debiased() {
+		compare("offset", l.Offset(), want.Offset, 0)
+	}
 	if len(l.Experts()) != len(want.Weights) {
 		t.Fatalf("round %d: experts are %v, want those of %v", want.Round, l.Experts(), want.Weights)
 	}

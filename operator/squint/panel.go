@@ -10,7 +10,9 @@ import (
 // A panel is the part of a learner that rounds do not change: its settings and
 // who its experts are. It is immutable, so that learners can share one.
 type panel struct {
-	settings    Settings // canonical
+	settings Settings // as in effect
+	features features
+	layout
 	logDiscount float64
 	names       []string
 	prior       []float64 // π, padded with zeros to whole vectors
@@ -31,6 +33,8 @@ func newPanel(settings Settings, names []string, encoded string) *panel {
 		slots:       make([]int32, 2<<bits.Len(uint(len(names)))),
 		encoded:     encoded,
 	}
+	p.features = settings.features()
+	p.layout = newLayout(p.features, len(names))
 	for i, name := range names {
 		slot := p.slot(name)
 		if *slot != 0 {
@@ -50,7 +54,7 @@ func newPanel(settings Settings, names []string, encoded string) *panel {
 	return p
 }
 
-// panelOf returns a panel for canonical settings and distinct names.
+// panelOf returns a panel for settings in effect and distinct names.
 func panelOf(settings Settings, names []string) *panel {
 	encoded := appendPanel(nil, settings, names)
 	if p := recentPanel(encoded); p != nil {

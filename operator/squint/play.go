@@ -9,6 +9,8 @@ const (
 	// minGap is the least difference between experts that is learned from. Near
 	// the subnormals, rounding would leave regrets that do not average to zero.
 	minGap = 1e-300
+	// maxIssued is above any blend with its offset.
+	maxIssued = 10 * maxValue
 	// A forecast is exact if it misses by at most this share of the largest value.
 	exactShare = 1e-12
 )
@@ -18,6 +20,36 @@ const (
 // by exactly zero, and a large common offset costs no precision.
 type mixture struct {
 	low, high, above float64
+	mass             float64 // their weight together
+}
+
+func (m *mixture) mean() float64 { return min(m.low+m.above, m.high) }
+
+// widest returns the largest gap between the mean and a value.
+func (m *mixture) widest() float64 { return max(m.above, m.high-m.low-m.above) }
+
+// A judge scores the blends of one round, each given as a height above the
+// round's lowest value.
+type judge struct {
+	settings *Settings
+	actual   float64
+	lowMiss  float64 // the lowest value less the actual
+	exact    float64 // a miss up to this is rounding, which must set no scale
+}
+
+func (j *judge) miss(above float64) float64 {
+	if miss := j.lowMiss + above; math.Abs(miss) > j.exact {
+		return miss
+	}
+	return 0
+}
+
+// slope returns the loss's derivative at a blend.
+func (j *judge) slope(above float64) float64 {
+	if !j.settings.Forecasts {
+		return 1
+	}
+	return j.settings.Loss.slope(j.miss(above), j.actual)
 }
 
 // A move turns an awake expert's gap, the mean less its value, into regret:
@@ -30,46 +62,76 @@ type move struct {
 }
 
 // play learns from the values in w. Nothing changes until all is checked.
-func (l *Learner) play(w *workspace, actual float64) (Outcome, error) {
-	s := &l.panel.settings
-	m := mix(w.values, l.column(weightColumn))
-	if err := l.check(w, m, actual); err != nil {
+func (l *Learner) play(w *workspace, round *Round) (Outcome, error) {
+	s, f := &l.panel.settings, l.panel.features
+	m := mix(w.values, l.column(mixtureColumn))
+	if err := l.check(w, m, round.Actual); err != nil {
 		return noOutcome(), err
 	}
-	if m.low > m.high || s.Forecasts && math.IsNaN(actual) {
-		return noOutcome(), nil
+	if round.HasIssued && (!s.Forecasts || s.OpenRounds == 0 || math.Abs(round.Issued) > maxIssued) {
+		return noOutcome(), &RoundError{Kind: BadIssue, Value: round.Issued}
+	}
+	if m.low > m.high || s.Forecasts && math.IsNaN(round.Actual) {
+		return Outcome{Loss: math.NaN(), Forecast: math.NaN(), SetAside: len(w.wild)}, nil
 	}
 	m.above = min(m.above, m.high-m.low)
-	widest := max(m.above, m.high-m.low-m.above)
 
-	outcome := Outcome{Played: true, Loss: min(m.low+m.above, m.high), Forecast: math.NaN()}
+	outcome := Outcome{Played: true, Loss: m.mean(), Forecast: math.NaN(), SetAside: len(w.wild)}
+	j := judge{s, round.Actual, m.low - round.Actual, exactShare * max(-m.low, m.high)}
 	slope := 1.0
 	if s.Forecasts {
-		outcome.Forecast = outcome.Loss
-		miss := m.low - actual + m.above
-		if math.Abs(miss) <= exactShare*max(-m.low, m.high) {
-			outcome.Forecast, miss = actual, 0
-		}
-		if err := s.Loss.check(m, actual); err != nil {
+		var err error
+		if outcome.Forecast, outcome.Loss, err = l.score(w, round, &m, &j); err != nil {
 			return noOutcome(), err
 		}
-		outcome.Loss, slope = s.Loss.of(miss, actual), s.Loss.slope(miss, actual)
-		s.Loss.subtractCurvature(l.column(regretColumn), w.values, m, miss, actual)
+		slope = j.slope(m.above)
 	}
 
-	step := move{low: m.low, above: m.above, discount: s.Discount}
-	kept := 1.0 // B/B'
-	if largest := math.Abs(slope) * widest; min(largest, widest) >= minGap {
-		unit := l.scale
-		if s.Range.Auto {
-			unit, kept = l.rescale(largest)
+	scoutGap := 0.0
+	if l.extras != nil {
+		if f.has(adaptiveFlag) {
+			scoutGap = l.teachScout(w, &m, &j)
 		}
-		step.toScaled, step.toUser = slope/unit, slope
+		if f.has(debiasFlag) {
+			l.extras.debias.learn(&j, m.above)
+		}
+		if f.has(guardFlag) {
+			l.extras.guard.note(w, l.panel, round)
+		}
 	}
-	lowest, highest := advance(w.values, l.column(scaledColumn), l.column(regretColumn), w.squares, &step)
 	l.rounds++
-	l.learn(w, lowest, highest, kept)
+	l.teachTop(w, &m, slope, scoutGap)
+	if l.extras != nil {
+		l.publish()
+	}
 	return outcome, nil
+}
+
+// score returns the forecast that users were given and its loss. Unless it
+// refuses the round, it books the parts of the reported regret that the tangent
+// at the learner's own forecast leaves out.
+func (l *Learner) score(w *workspace, round *Round, m *mixture, j *judge) (forecast, loss float64, err error) {
+	s, offset, largest := j.settings, 0.0, max(-m.low, m.high)
+	if l.panel.features.has(debiasFlag) {
+		offset, largest = l.Offset(), largest+l.extras.debias.largest()
+	}
+	own := j.miss(m.above)
+	forecast, miss := m.mean()+offset, j.miss(m.above+offset)
+	if round.HasIssued && round.Issued != forecast && !math.IsNaN(round.Issued) {
+		forecast, miss, largest = round.Issued, round.Issued-j.actual, max(largest, math.Abs(round.Issued))
+	}
+	if miss == 0 {
+		forecast = j.actual
+	}
+	if err := s.Loss.check(largest, j.actual); err != nil {
+		return 0, 0, err
+	}
+	loss = s.Loss.of(miss, j.actual)
+	s.Loss.subtractCurvature(l.column(regretColumn), w.values, *m, own, j.actual)
+	if l.panel.features.has(accountFlags) {
+		l.book(w.values, loss-s.Loss.of(own, j.actual))
+	}
+	return forecast, loss, nil
 }
 
 // check refuses values that are too large or outside the range.
@@ -94,74 +156,4 @@ func (l *Learner) check(w *workspace, m mixture, actual float64) error {
 		}
 	}
 	return nil
-}
-
-// rescale adapts the automatic scale to a round's largest regret. It returns
-// the unit in which to count this round, and the old scale over the new.
-func (l *Learner) rescale(largest float64) (unit, kept float64) {
-	old := l.scale
-	if old == 0 {
-		old = largest
-	}
-	unit = max(old, largest)
-	l.excess += unit - old
-	l.scale = min(max(largest, math.Sqrt(l.panel.settings.Discount)*old), 2*old)
-	return unit, old / l.scale
-}
-
-// learn ends a round in which R has moved to within [lowest, highest]: it adds
-// the variance, shrinks the past, and sets the next weights.
-func (l *Learner) learn(w *workspace, lowest, highest, kept float64) {
-	s := &l.panel.settings
-	if s.Algorithm == Original {
-		variances := l.column(varianceColumn)
-		for i, square := range w.squares {
-			variances[i] += square
-		}
-	} else {
-		l.variance.grow(w, l.column(scaledColumn), l.panel.prior, lowest, highest)
-	}
-
-	switch {
-	case s.Discount < 1 || kept < 1:
-		l.shrink(kept)
-		l.weigh(w)
-	case s.Algorithm == Original:
-		l.weigh(w)
-	default: // grow left the integrals in w
-		blend(l.column(weightColumn), w.terms, l.variance.offset/4)
-	}
-}
-
-// shrink applies the discount and the change of scale.
-func (l *Learner) shrink(kept float64) {
-	s := &l.panel.settings
-	k := s.Discount * kept
-	multiply(l.column(scaledColumn), k)
-	if s.Algorithm == Original {
-		multiply(l.column(varianceColumn), k*k)
-	}
-	l.variance.settle()
-	l.variance.base *= k * k
-	l.excess *= s.Discount
-	l.slack -= l.panel.logDiscount + math.Log(kept) // k itself may underflow
-}
-
-func multiply(column []float64, factor float64) {
-	for i := range column {
-		column[i] *= factor
-	}
-}
-
-// weigh sets the weights from R and V.
-func (l *Learner) weigh(w *workspace) {
-	w.fit(l.panel)
-	weights, scaled := l.column(weightColumn), l.column(scaledColumn)
-	if l.panel.settings.Algorithm == Original {
-		weighEach(weights, scaled, l.column(varianceColumn), l.panel.prior)
-		return
-	}
-	// Only the sums depend on the squares, and they are not needed here.
-	expand(w.terms, scaled, l.panel.prior, w.squares, l.variance.base, new(balance))
-	blend(weights, w.terms, l.variance.offset/4)
 }

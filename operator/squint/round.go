@@ -19,6 +19,11 @@ type Round struct {
 	Values []float64
 	// Actual is what was forecast; NaN skips the round. Losses have none.
 	Actual float64
+	// Issued, if HasIssued, is the forecast that users were given for this round,
+	// by an earlier [Learner.Blend]. It is scored in place of the learner's own,
+	// and changes no weight. It needs [Settings.OpenRounds].
+	Issued    float64
+	HasIssued bool
 }
 
 // Outcome is how the mixture did in a round. A number that does not apply is NaN.
@@ -27,8 +32,11 @@ type Outcome struct {
 	Played bool
 	// Loss is the mixture's, with the weights from before the round.
 	Loss float64
-	// Forecast is the mixture's, under [Settings.Forecasts].
+	// Forecast is the mixture's, under [Settings.Forecasts]. It includes the
+	// offset. With [Round.Issued], both it and Loss are those of that blend.
 	Forecast float64
+	// SetAside counts the forecasts that the guard left out.
+	SetAside int
 }
 
 func noOutcome() Outcome { return Outcome{Loss: math.NaN(), Forecast: math.NaN()} }
@@ -36,34 +44,93 @@ func noOutcome() Outcome { return Outcome{Loss: math.NaN(), Forecast: math.NaN()
 // Update plays one round. An error is a [*RoundError]. After an error or a
 // skipped round, nothing has changed. Update keeps none of the round's slices.
 func (l *Learner) Update(round Round) (Outcome, error) {
-	if len(round.Experts) != len(round.Values) {
-		return noOutcome(), &RoundError{Kind: Mismatch}
-	}
 	w := borrowWorkspace()
 	defer w.release()
-	if err := w.arrange(l.panel, round); err != nil {
+	next, err := l.admit(w, &round)
+	if err != nil {
 		return noOutcome(), err
 	}
-	joining := w.joining(round)
-	if joining == nil {
-		return l.play(w, round.Actual)
-	}
-
-	// Play on a copy, so that nobody joins in a round that is refused or skipped.
-	next := l.withExperts(slices.Concat(l.panel.names, joining), w)
-	if err := w.arrange(next.panel, round); err != nil {
-		return noOutcome(), err
-	}
-	outcome, err := next.play(w, round.Actual)
-	if outcome.Played {
-		*l = next
+	outcome, err := next.play(w, &round)
+	if outcome.Played && next != l {
+		*l = *next
 	}
 	return outcome, err
 }
 
+// Blend is a forecast from the present weights.
+type Blend struct {
+	// Forecast includes the Offset. It is NaN if no forecast was left to blend.
+	Forecast, Offset float64
+}
+
+// Blend mixes forecasts as [Learner.Update] would, and changes nothing: a
+// newcomer counts as if it had just joined. It fills weights, in the order of
+// experts, with each one's share: 0 if it is asleep, and −1 if the guard set it
+// aside. It refuses the forecasts that Update would refuse, with a [*RoundError].
+func (l *Learner) Blend(experts []string, values, weights []float64) (Blend, error) {
+	none := Blend{Forecast: math.NaN(), Offset: l.Offset()}
+	if len(weights) != len(experts) {
+		return none, &RoundError{Kind: Mismatch}
+	}
+	w := borrowWorkspace()
+	defer w.release()
+	round := Round{Experts: experts, Values: values}
+	l, err := l.admit(w, &round)
+	if err != nil {
+		return none, err
+	}
+	shares := l.column(mixtureColumn)
+	m := mix(w.values, shares)
+	if err := l.check(w, m, 0); err != nil {
+		return none, err
+	}
+
+	inOrder := commonPrefix(l.panel.names, experts)
+	for i, x := range round.Values {
+		switch {
+		case math.IsNaN(x):
+			weights[i] = 0
+		case i < inOrder:
+			weights[i] = min(shares[i]/m.mass, 1)
+		default:
+			weights[i] = min(shares[l.panel.position(experts[i])]/m.mass, 1)
+		}
+	}
+	for _, i := range w.wild {
+		weights[i] = -1
+	}
+	if m.low > m.high {
+		return none, nil
+	}
+	m.above = min(m.above, m.high-m.low)
+	return Blend{Forecast: m.mean() + none.Offset, Offset: none.Offset}, nil
+}
+
+// admit passes a round by the guard, and arranges what is left in w. It returns
+// the learner to play on. With newcomers that is a copy, so that nobody joins in
+// a round that is refused or skipped.
+func (l *Learner) admit(w *workspace, round *Round) (*Learner, error) {
+	if len(round.Experts) != len(round.Values) {
+		return nil, &RoundError{Kind: Mismatch}
+	}
+	w.wild = w.wild[:0]
+	if l.panel.features.has(guardFlag) {
+		round.Values = l.extras.guard.screen(w, round.Values)
+	}
+	if err := w.arrange(l.panel, round); err != nil || len(w.strangers) == 0 {
+		return l, err
+	}
+	joining := w.joining(round)
+	if joining == nil {
+		return l, nil
+	}
+	next := l.withExperts(slices.Concat(l.panel.names, joining), w)
+	return &next, w.arrange(next.panel, round)
+}
+
 // arrange puts the round's values into w in join order, so that sums do not
 // depend on the round's own order, and notes the names that are not on the panel.
-func (w *workspace) arrange(p *panel, round Round) error {
+func (w *workspace) arrange(p *panel, round *Round) error {
 	w.fit(p)
 	w.strangers = w.strangers[:0]
 	inOrder := commonPrefix(p.names, round.Experts)
@@ -115,7 +182,7 @@ func (w *workspace) position(p *panel, i int, name string) int {
 }
 
 // joining returns the strangers that have a value.
-func (w *workspace) joining(round Round) []string {
+func (w *workspace) joining(round *Round) []string {
 	var names []string
 	for _, i := range w.strangers {
 		if !math.IsNaN(round.Values[i]) {

@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// Algorithm says how the learner accounts for variance.
+// Algorithm says how the learner sets its weights.
 type Algorithm uint8
 
 const (
@@ -14,65 +14,31 @@ const (
 	Variant Algorithm = iota
 	// Original is Koolen and van Erven's Squint, with a variance per expert.
 	Original
+	// Adaptive is the variant with one more expert to follow: a blend of faster
+	// Squints with several memories. It forecasts best.
+	Adaptive
 )
 
-// String returns "variant" or "original".
+var algorithmNames = [...]string{Variant: "variant", Original: "original", Adaptive: "adaptive"}
+
+// String returns "variant", "original" or "adaptive".
 func (a Algorithm) String() string {
-	switch a {
-	case Variant:
-		return "variant"
-	case Original:
-		return "original"
+	if int(a) < len(algorithmNames) {
+		return algorithmNames[a]
 	}
 	return fmt.Sprintf("Algorithm(%d)", uint8(a))
 }
 
-// Range is the interval in which losses lie. The zero value means 0:1. With
-// Auto, Lo and Hi are ignored, and the learner finds the losses' scale itself.
-type Range struct {
-	Lo, Hi float64
-	Auto   bool
-}
+// Switch is a setting whose default, the zero value, depends on the others.
+type Switch uint8
 
-// String returns "auto" or "LO:HI".
-func (r Range) String() string {
-	r = r.canonical()
-	if r.Auto {
-		return "auto"
-	}
-	return formatNumber(r.Lo) + ":" + formatNumber(r.Hi)
-}
+// The choices besides the default.
+const (
+	On Switch = iota + 1
+	Off
+)
 
-func (r Range) canonical() Range {
-	switch {
-	case r.Auto:
-		return Range{Auto: true}
-	case r == Range{}:
-		return Range{Hi: 1}
-	}
-	return Range{Lo: r.Lo + 0, Hi: r.Hi + 0} // adding 0 turns −0 into 0
-}
-
-func (r Range) validate() error {
-	if r.Auto || r.Lo >= -maxValue && r.Hi <= maxValue && r.Hi-r.Lo >= 1/maxValue {
-		return nil
-	}
-	return fmt.Errorf("loss-range %v:%v is not usable: give LO:HI with LO below HI (by 1e-100 or more) and both within ±1e100, or auto", r.Lo, r.Hi)
-}
-
-func parseRange(text string) (Range, error) {
-	if strings.EqualFold(text, "auto") {
-		return Range{Auto: true}, nil
-	}
-	loText, hiText, _ := strings.Cut(text, ":")
-	lo, loOK := parseNumber(loText)
-	hi, hiOK := parseNumber(hiText)
-	if !loOK || !hiOK {
-		return Range{}, fmt.Errorf("loss-range %.60q is not understood: give LO:HI, such as 0:100, or auto", text)
-	}
-	r := Range{Lo: lo, Hi: hi}
-	return r, r.validate()
-}
+const maxOpenRounds = 10_000
 
 // Settings are fixed for a learner's life. The zero value is the default: the
 // variant, on losses from 0 to 1, with equal priors and no discount.
@@ -88,20 +54,45 @@ type Settings struct {
 	Forecasts bool
 	// Loss scores forecasts. It has no effect without Forecasts.
 	Loss Loss
+	// Guard sets wild forecasts aside. By default it is on only under Adaptive.
+	// It has no effect without Forecasts.
+	Guard Switch
+	// Debias learns an offset for the error that all forecasts share. It has no
+	// effect without Forecasts.
+	Debias bool
+	// OpenRounds, up to 10,000, is how many rounds a live stream keeps for their
+	// actuals. Above 0, the learner accepts [Round.Issued].
+	OpenRounds int
+}
+
+// Guarded reports whether the guard is in effect.
+func (s Settings) Guarded() bool { return s.Forecasts && s.canonical().Guard == On }
+
+// Debiased reports whether an offset is learned.
+func (s Settings) Debiased() bool { return s.Forecasts && s.Debias }
+
+// AtQuantile returns the settings for forecasts of the quantile tau, which are
+// scored by its pinball loss.
+func (s Settings) AtQuantile(tau float64) Settings {
+	s.Forecasts, s.Loss = true, Loss{pinball, tau}
+	return s
 }
 
 // SettingNames returns the names that [Settings.Set] and [Settings.Get] know.
 func SettingNames() []string {
-	return []string{"algorithm", "loss-range", "discount", "prior", "loss"}
+	return []string{"algorithm", "loss-range", "discount", "prior", "loss", "guard", "debias", "open-rounds"}
 }
 
 // Set changes one setting, given as text:
 //
-//	algorithm   variant or original
-//	loss-range  LO:HI or auto
-//	discount    a number in (0,1]
-//	prior       a=2,b=1, with double quotes around a name that holds a comma
-//	loss        squared, absolute, percentage or pinball:TAU
+//	algorithm    variant, original or adaptive
+//	loss-range   LO:HI or auto
+//	discount     a number in (0,1]
+//	prior        a=2,b=1, with double quotes around a name that holds a comma
+//	loss         squared, absolute, percentage or pinball:TAU
+//	guard        on or off
+//	debias       on or off
+//	open-rounds  a whole number from 0 to 10000
 //
 // On an error nothing changes. The Prior map is replaced, never edited.
 func (s *Settings) Set(name, value string) error {
@@ -118,6 +109,14 @@ func (s *Settings) Set(name, value string) error {
 		next.Prior, err = parsePrior(text)
 	case "loss":
 		next.Loss, err = parseLoss(text)
+	case "guard":
+		next.Guard, err = parseSwitch(name, text)
+	case "debias":
+		var debias Switch
+		debias, err = parseSwitch(name, text)
+		next.Debias = debias == On
+	case "open-rounds":
+		next.OpenRounds, err = parseOpenRounds(text)
 	default:
 		err = fmt.Errorf("there is no setting %.60q: the settings are %s", name, strings.Join(SettingNames(), ", "))
 	}
@@ -142,6 +141,12 @@ func (s Settings) Get(name string) string {
 		return formatPrior(s.Prior)
 	case "loss":
 		return s.Loss.String()
+	case "guard":
+		return formatSwitch(s.Guard == On)
+	case "debias":
+		return formatSwitch(s.Debias)
+	case "open-rounds":
+		return strconv.Itoa(s.OpenRounds)
 	}
 	return ""
 }
@@ -149,8 +154,14 @@ func (s Settings) Get(name string) string {
 // Validate reports the first setting that [New] would refuse.
 func (s Settings) Validate() error {
 	s = s.canonical()
-	if s.Algorithm > Original {
-		return fmt.Errorf("algorithm %d is unknown: choose variant or original", s.Algorithm)
+	if s.Algorithm > Adaptive {
+		return fmt.Errorf("algorithm %d is unknown: choose variant, original or adaptive", s.Algorithm)
+	}
+	if s.Guard > Off {
+		return fmt.Errorf("guard %d is unknown: choose on or off", s.Guard)
+	}
+	if err := validateOpenRounds(s.OpenRounds); err != nil {
+		return err
 	}
 	if err := s.Range.validate(); err != nil {
 		return err
@@ -182,16 +193,62 @@ func (s Settings) canonical() Settings {
 	if s.Discount == 0 {
 		s.Discount = 1
 	}
+	if s.Guard == 0 {
+		if s.Guard = Off; s.Algorithm == Adaptive {
+			s.Guard = On
+		}
+	}
 	return s
 }
 
+// inEffect also turns off what a stream of losses has no use for, so that it is
+// stored as if it had never been asked for.
+func (s Settings) inEffect() Settings {
+	if !s.Forecasts {
+		s.Guard, s.Debias = Off, false
+	}
+	return s.canonical()
+}
+
 func parseAlgorithm(text string) (Algorithm, error) {
-	for _, a := range []Algorithm{Variant, Original} {
-		if strings.EqualFold(text, a.String()) {
-			return a, nil
+	for a, name := range algorithmNames {
+		if strings.EqualFold(text, name) {
+			return Algorithm(a), nil
 		}
 	}
-	return 0, fmt.Errorf("algorithm %.60q is unknown: choose variant or original", text)
+	return 0, fmt.Errorf("algorithm %.60q is unknown: choose variant, original or adaptive", text)
+}
+
+func parseSwitch(name, text string) (Switch, error) {
+	switch strings.ToLower(text) {
+	case "on":
+		return On, nil
+	case "off":
+		return Off, nil
+	}
+	return 0, fmt.Errorf("%s %.60q is not understood: choose on or off", name, text)
+}
+
+func formatSwitch(on bool) string {
+	if on {
+		return "on"
+	}
+	return "off"
+}
+
+func parseOpenRounds(text string) (int, error) {
+	n, err := strconv.Atoi(text)
+	if err != nil {
+		return 0, fmt.Errorf("open-rounds %.60q is not understood: give a whole number from 0 to %d", text, maxOpenRounds)
+	}
+	return n, validateOpenRounds(n)
+}
+
+func validateOpenRounds(n int) error {
+	if n >= 0 && n <= maxOpenRounds {
+		return nil
+	}
+	return fmt.Errorf("open-rounds %d is out of range: it runs from 0, for a stream that is not live, to %d", n, maxOpenRounds)
 }
 
 func parseDiscount(text string) (float64, error) {

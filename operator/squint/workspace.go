@@ -13,6 +13,10 @@ type workspace struct {
 	hints     []int32   // where on its panel each name of an earlier round was
 	hinting   bool      // the hints have been right so far in this round
 	strangers []int     // places in the round of names that are not on the panel
+	votes     []float64 // the guard's
+	tame      []float64 // the round's values, with NaN for those set aside
+	wild      []int     // the places of those in the round
+	names     []string  // their names, while they are compared with the last round's
 }
 
 var workspaces = sync.Pool{New: func() any { return new(workspace) }}
@@ -23,7 +27,7 @@ func (w *workspace) release() { workspaces.Put(w) }
 
 // fit sizes the workspace for a panel. The contents are undefined afterwards.
 func (w *workspace) fit(p *panel) {
-	width := len(p.prior)
+	width := p.width
 	if width == len(w.values) {
 		return
 	}

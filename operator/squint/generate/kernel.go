@@ -15,7 +15,7 @@ import (
 type place = func(reg.Register) operand.Mem
 
 func emitMix() {
-	function("mixAVX2", "func(values, weights []float64) (low, high, above float64)")
+	function("mixAVX2", "func(values, weights []float64) (low, high, above, mass float64)")
 	values, weights := sliceParam("values"), sliceParam("weights")
 	low, high := load(splat(math.Inf(1))), load(splat(math.Inf(-1)))
 	eachVector("values", func(at place) {
@@ -34,7 +34,8 @@ func emitMix() {
 		addProduct(sum, weight, and(awake, sub(x, low)))
 		build.VADDPD(weight, awakeWeight, awakeWeight)
 	})
-	finish(low, high, div(across(build.VADDPD, sum), across(build.VADDPD, awakeWeight)))
+	mass := across(build.VADDPD, awakeWeight)
+	finish(low, high, div(across(build.VADDPD, sum), mass), mass)
 }
 
 func emitAdvance() {
@@ -109,13 +110,59 @@ func emitBlend() {
 	finish()
 }
 
+func emitTally() {
+	function("tallyAVX2", "func(values, scaled, variances []float64, low, above, toScaled, shrink, floor float64)")
+	values, scaled, variances := sliceParam("values"), sliceParam("scaled"), sliceParam("variances")
+	low, mean, toScaled := floatParam("low"), floatParam("above"), floatParam("toScaled")
+	shrink, floor := floatParam("shrink"), floatParam("floor")
+	shrinkTwice := mul(shrink, shrink)
+	eachVector("values", func(at place) {
+		x := load(at(values))
+		r := mul(and(isAwake(x), sub(mean, sub(x, low))), toScaled)
+		sum, variance := mul(add(r, at(scaled)), shrink), mul(add(mul(r, r), at(variances)), shrinkTwice)
+		store(andNot(compare(floor, above, abs(sum)), sum), at(scaled))
+		store(andNot(compare(floor, above, variance), variance), at(variances))
+	})
+	finish()
+}
+
+func emitCombine() {
+	function("combineAVX2", "func(weights, base, members []float64, shares *[4]float64)")
+	weights, base := sliceParam("weights"), sliceParam("base")
+	members, from := rows("members", "weights"), build.Load(build.Param("shares"), build.GP64())
+	var shares [len(members)]vec
+	for k := range shares {
+		shares[k] = build.YMM()
+		build.VBROADCASTSD(operand.Mem{Base: from, Disp: 8 * k}, shares[k])
+	}
+	eachVector("weights", func(at place) {
+		sum := load(at(base))
+		for k, member := range members {
+			addProduct(sum, shares[k], at(member))
+		}
+		store(sum, at(weights))
+	})
+	finish()
+}
+
+// rows returns the starts of a slice's four parts, each as long as another slice.
+func rows(name, like string) (starts [4]reg.Register) {
+	length := build.Load(build.Param(like).Len(), build.GP64())
+	starts[0] = sliceParam(name)
+	for k := 1; k < len(starts); k++ {
+		starts[k] = build.GP64()
+		build.LEAQ(operand.Mem{Base: starts[k-1], Index: length, Scale: 8}, starts[k])
+	}
+	return starts
+}
+
 func (m method) emitWeighEach() {
 	function("weighEachAVX2", "func(weights, scaled, variances, prior []float64)")
 	weights, scaled, variances, prior := sliceParam("weights"), sliceParam("scaled"), sliceParam("variances"), sliceParam("prior")
 	total := zero()
 	eachVector("weights", func(at place) {
 		c := m.newCurvature(load(at(variances)))
-		weight := mul(m.integrate(c, load(at(scaled)), 1)[0], at(prior))
+		weight := mul(m.integrate(c, binary(build.VMINPD, m.ceiling(c), at(scaled)), 1)[0], at(prior))
 		store(weight, at(weights))
 		build.VADDPD(weight, total, total)
 	})
@@ -138,6 +185,11 @@ func (m method) newCurvature(variance vec) curvature {
 	build.VSQRTPD(w, root)
 	perRoot := div(load(splat(1)), root)
 	return curvature{spill(w), spill(root), spill(perRoot), spill(mul(mul(perRoot, perRoot), splat(0.5)))}
+}
+
+func (m method) ceiling(c curvature) vec {
+	t := binary(build.VMINPD, load(c.root), splat(math.Sqrt(m.maxPeak)))
+	return add(mul(t, sub(mul(load(c.root), splat(4)), add(t, t))), splat(2*m.maxPeak))
 }
 
 // integrate returns the first count moments.

@@ -30,6 +30,8 @@ func main() {
 	emitAdvance()
 	m.emitExpand()
 	emitBlend()
+	emitTally()
+	emitCombine()
 	m.emitWeighEach()
 	build.Generate()
 }
@@ -39,6 +41,7 @@ type method struct {
 	seriesSlope, seriesCurvature float64
 	seriesStart                  int
 	minCurvature, minExponent    float64
+	maxPeak                      float64
 	numerator, denominator       []float64
 }
 
@@ -68,6 +71,7 @@ func readMethod(path string) method {
 		seriesStart:     int(number("seriesStart")),
 		minCurvature:    number("minCurvature"),
 		minExponent:     number("minExponent"),
+		maxPeak:         number("maxPeak"),
 	}
 }
 

@@ -1,0 +1,159 @@
+package squint
+
+import "encoding/binary"
+
+// The stored state. What was once released is read for ever. A count is an
+// unsigned varint, a float is a little-endian IEEE 754 double, and a name is a
+// count and that many bytes.
+//
+//	byte    version: 1 if no flag above 4 is set, otherwise 2
+//	count   length in bytes of the panel, which is:
+//	  count   flags: 1 original, 2 forecasts, 4 automatic scale, 8 adaptive,
+//	          16 guard, 32 debias, 64 live
+//	  byte    loss: 0 squared, 1 absolute, 2 percentage, 3 pinball
+//	  float   τ, only for pinball
+//	  float   LO and HI, only without automatic scale
+//	  float   discount
+//	  count   prior masses, then a name and a float for each, sorted by name
+//	  count   experts, then a name for each, in join order
+//	  count   open rounds, if live
+//	count   rounds, T
+//	float   scale B, excess E, slack S, retired mass
+//	float   V's base and offset, and its last increment; zeros for original
+//	float   R for each expert, then G for each
+//	float   V for each, if original
+//	float   the account for each, if live or debias
+//	if adaptive:
+//	  float   R for each expert and V for each, of each member in turn
+//	  float   the scout's R, the members' scales, and the selector
+//	if guard:
+//	  float   the last actual, or NaN, and the low and high end of their range
+//	  count   experts set aside, then each one's position plus 1 as a count, or
+//	          0 and the name of one that has not joined
+//	if debias:
+//	  float   its rounds, the mean error, two trackers, and their selector
+//
+// A selector is its scale, then four R and four V. A fast Squint's R and V are
+// stored times its rate and its square. A new feature takes the next flag, and
+// puts its sections last in the panel and in the whole.
+//
+// V is base+offset. The split and the last increment only make the solver
+// continue bit for bit. The weights follow from R and V. There is no checksum:
+// that is the job of the record around this one.
+const latestFormat = 2
+
+// features are the stored flags.
+type features uint64
+
+const (
+	originalFlag features = 1 << iota
+	forecastsFlag
+	autoFlag
+	adaptiveFlag
+	guardFlag
+	debiasFlag
+	liveFlag
+
+	firstFormatFlags = originalFlag | forecastsFlag | autoFlag
+	accountFlags     = debiasFlag | liveFlag
+)
+
+// has reports whether any of the flags is set.
+func (f features) has(flags features) bool { return f&flags != 0 }
+
+func (f features) format() byte {
+	if f.has(^firstFormatFlags) {
+		return 2
+	}
+	return 1
+}
+
+func (s Settings) features() features {
+	flag := func(f features, set bool) features {
+		if set {
+			return f
+		}
+		return 0
+	}
+	return flag(originalFlag, s.Algorithm == Original) | flag(forecastsFlag, s.Forecasts) |
+		flag(autoFlag, s.Range.Auto || s.Forecasts) | flag(adaptiveFlag, s.Algorithm == Adaptive) |
+		flag(guardFlag, s.Guarded()) | flag(debiasFlag, s.Debiased()) | flag(liveFlag, s.OpenRounds > 0)
+}
+
+// Format returns the version of the state that a learner with these settings
+// stores. It is 1 unless they use Adaptive, the guard, the offset or open rounds.
+func (s Settings) Format() int { return int(s.features().format()) }
+
+func appendPanel(dst []byte, s Settings, names []string) []byte {
+	dst = append(binary.AppendUvarint(dst, uint64(s.features())), byte(s.Loss.kind))
+	if s.Loss.kind == pinball {
+		dst = appendFloats(dst, s.Loss.quantile)
+	}
+	if !s.Range.Auto {
+		dst = appendFloats(dst, s.Range.Lo, s.Range.Hi)
+	}
+	dst = appendFloats(dst, s.Discount)
+	dst = binary.AppendUvarint(dst, uint64(len(s.Prior)))
+	for _, name := range sortedNames(s.Prior) {
+		dst = appendFloats(appendName(dst, name), s.Prior[name])
+	}
+	dst = binary.AppendUvarint(dst, uint64(len(names)))
+	for _, name := range names {
+		dst = appendName(dst, name)
+	}
+	if s.OpenRounds > 0 {
+		dst = binary.AppendUvarint(dst, uint64(s.OpenRounds))
+	}
+	return dst
+}
+
+// readPanel returns nil unless encoded is a valid panel.
+func readPanel(encoded []byte) *panel {
+	if p := recentPanel(encoded); p != nil {
+		return p
+	}
+	in, text := reader{data: encoded}, string(encoded)
+	name := func() string { // as a part of text, so that names cost no allocations
+		n := len(in.take(in.count()))
+		end := len(text) - len(in.data)
+		return text[end-n : end]
+	}
+
+	flags := features(in.count())
+	s := Settings{Forecasts: flags.has(forecastsFlag), Range: Range{Auto: flags.has(autoFlag)}, Guard: Off, Debias: flags.has(debiasFlag)}
+	switch {
+	case flags.has(originalFlag):
+		s.Algorithm = Original
+	case flags.has(adaptiveFlag):
+		s.Algorithm = Adaptive
+	}
+	if flags.has(guardFlag) {
+		s.Guard = On
+	}
+	if s.Loss.kind = lossKind(in.byte()); s.Loss.kind == pinball {
+		s.Loss.quantile = in.float()
+	}
+	if !s.Range.Auto {
+		s.Range.Lo, s.Range.Hi = in.float(), in.float()
+	}
+	s.Discount = in.float()
+	if n := in.items(); n > 0 {
+		s.Prior = map[string]float64{}
+		for ; n > 0 && !in.failed; n-- {
+			expert := name()
+			s.Prior[expert] = in.float()
+		}
+	}
+	names := make([]string, in.items())
+	for i := range names {
+		names[i] = name()
+	}
+	if flags.has(liveFlag) {
+		s.OpenRounds = int(min(in.count(), maxOpenRounds+1))
+	}
+	// Flags that are unknown, or that contradict each other, do not come back.
+	if in.failed || len(in.data) > 0 || s.features() != flags || s.Validate() != nil {
+		return nil
+	}
+	return newPanel(s.inEffect(), names, text)
+}
