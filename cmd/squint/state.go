@@ -145,16 +145,19 @@ func describe(checkpoints []changelog.Checkpoint) string {
 type stateImportCmd struct {
 	File        string `arg:"" env:"-" help:"The export; - is standard input."`
 	Partitioner string `required:"" enum:"murmur2,crc32,fnv1a,keep" placeholder:"NAME" help:"The producers' partitioner: murmur2, crc32 or fnv1a. keep leaves each stream on its partition."`
-	Offsets     string `required:"" placeholder:"WHERE" help:"Where in the input to resume: earliest, latest, export (where the export left off), or a list such as 0=12,1=40."`
+	Carry       string `required:"" xor:"resume" placeholder:"TOPIC" help:"The exported application's input. What it left unanswered there is copied to --input, and the new one resumes with that. The producers must be stopped."`
+	Offsets     string `required:"" xor:"resume" placeholder:"WHERE" help:"Instead of --carry, where in the input to resume: earliest, latest, export (where the export left off), or a list such as 0=12,1=40."`
 
-	Timeout time.Duration `default:"10m" help:"How long the import, which is one transaction, may take."`
+	Split   backup.SplitRule `default:"refuse" enum:"refuse,longest,home,drop" help:"What to keep of a stream that is on several partitions: refuse the import, the longest part, the one at home under --partitioner, or drop all."`
+	OnGap   string           `default:"park" enum:"park,skip" help:"Under --carry, skip accepts that unanswered input has expired; park refuses the import."`
+	Timeout time.Duration    `default:"10m" help:"How long the import, which is one transaction, may take."`
 
 	topicFlags `embed:""`
 	kafkaFlags `embed:""`
 }
 
 func (c *stateImportCmd) Run(ctx context.Context, out streams) error {
-	offsets, err := backup.ParseOffsets(c.Offsets)
+	target, err := c.target()
 	if err != nil {
 		return err
 	}
@@ -176,13 +179,26 @@ func (c *stateImportCmd) Run(ctx context.Context, out streams) error {
 		return err
 	}
 	defer client.Close()
-	checkpoints, err := backup.Import(ctx, client, export, backup.Target{
+	imported, err := backup.Import(ctx, client, export, target, slog.New(slog.NewTextHandler(out.stderr, nil)))
+	if err != nil {
+		return err
+	}
+	_, _ = fmt.Fprintln(out.stderr, "Imported", describe(imported.Checkpoints))
+	if c.Carry != "" {
+		_, _ = fmt.Fprintf(out.stderr, "Carried %s from %s to there\n", render.Count(imported.Carried, "unanswered message"), c.Carry)
+	}
+	return nil
+}
+
+func (c *stateImportCmd) target() (target backup.Target, err error) {
+	target = backup.Target{
 		Names:       topics.Names{App: c.AppID, Input: c.Input, Output: c.Output},
 		Plan:        topics.Plan{Partitions: c.Partitions, Replicas: c.ReplicationFactor},
-		Partitioner: c.Partitioner, Offsets: offsets, Timeout: c.Timeout,
-	}, slog.New(slog.NewTextHandler(out.stderr, nil)))
-	if err == nil {
-		_, _ = fmt.Fprintln(out.stderr, "Imported", describe(checkpoints))
+		Partitioner: c.Partitioner, Split: c.Split, Timeout: c.Timeout,
+		Carry: backup.Carry{From: c.Carry, SkipGaps: c.OnGap == "skip"},
 	}
-	return err
+	if c.Carry == "" {
+		target.Offsets, err = backup.ParseOffsets(c.Offsets)
+	}
+	return target, err
 }

@@ -69,12 +69,16 @@ func (a application) learn(records []*kgo.Record, options ...kgo.Opt) {
 	a.must(err)
 }
 
-func (a application) try(stdin, line string) (code int, stdout, stderr string) {
+func (a application) arguments(line string) []string {
 	args := append(strings.Fields("state "+line), "--app-id", a.ID, "--brokers", strings.Join(a.Brokers, ","))
 	if args[1] == "import" {
 		args = append(args, "--input", a.Input, "--output", a.Output)
 	}
-	return commandLine(a.T, stdin, args...)
+	return args
+}
+
+func (a application) try(stdin, line string) (code int, stdout, stderr string) {
+	return commandLine(a.T, stdin, a.arguments(line)...)
 }
 
 func (a application) state(stdin, line string) string {
@@ -174,7 +178,7 @@ func TestStateShowsStreamsAndSplits(t *testing.T) {
 	record := func(stream string, partition int32) *kgo.Record {
 		return &kgo.Record{Key: []byte(stream), Value: value, Partition: partition, Headers: []kgo.RecordHeader{{Key: "squint.algorithm", Value: []byte("original")}}}
 	}
-	a.must(a.Produce(t.Context(), []*kgo.Record{record("whole", 0), record("split", 0), record("split", 1)}, kgo.RecordPartitioner(kgo.ManualPartitioner())))
+	a.must(a.Produce(t.Context(), []*kgo.Record{record("whole", 0), record("split", 0), record("split", 1)}, byHand))
 	a.must(a.Await(t.Context()))
 
 	var shown, replayed struct {
@@ -198,7 +202,6 @@ func TestStateShowsStreamsAndSplits(t *testing.T) {
 	if strings.Count(table, "split between partitions [0 1]") != 2 || strings.Count(table, "\n") != 4 || !strings.Contains(warning, "1 stream arrived on more than one") {
 		t.Errorf("list printed:\n%s%s", table, warning)
 	}
-	newApplication(t, a.Brokers).refuses(a.state("", "export"), "import - --partitioner murmur2 --offsets earliest", `stream "split" is split`)
 }
 
 func TestAFailedExportKeepsTheLastBackup(t *testing.T) {

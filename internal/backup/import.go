@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/squintstream/squintstream/internal/changelog"
@@ -20,52 +21,46 @@ type Target struct {
 	Names       topics.Names
 	Plan        topics.Plan
 	Partitioner string // a kafka.NewPartitioner name, or KeepPartitions
-	Offsets     Offsets
+	Split       SplitRule
+	Carry       Carry
+	Offsets     Offsets       // unless Carry names a topic
 	Timeout     time.Duration // for the one transaction that holds the import
 }
 
+// Imported is what an import wrote.
+type Imported struct {
+	Checkpoints []changelog.Checkpoint
+	Carried     int64 // messages
+}
+
 // Import writes an export to the target's changelog, which must be empty. It
-// is one transaction, so after an error nothing was imported. It returns the
-// checkpoints that it wrote.
-func Import(ctx context.Context, client *kafka.Client, export *Reader, to Target, log *slog.Logger) ([]changelog.Checkpoint, error) {
+// is one transaction, so after an error nothing was imported.
+func Import(ctx context.Context, client *kafka.Client, export *Reader, to Target, log *slog.Logger) (none Imported, err error) {
 	if err := errors.Join(to.Names.Check(), to.Plan.Check()); err != nil {
-		return nil, err
+		return none, err
+	}
+	if to.Split == KeepHome && to.Partitioner == KeepPartitions {
+		return none, errors.New("--split home needs to know the producers' partitioner; name it in --partitioner")
 	}
 	if err := checkNoMembers(ctx, client, to.Names.App); err != nil {
-		return nil, err
+		return none, err
 	}
-	layout, err := topics.Ensure(ctx, client, to.Names, to.Plan, log)
-	if err != nil {
-		return nil, err
-	}
-	if layout.Changelog.Partitions != layout.Input.Partitions {
-		return nil, fmt.Errorf("%s has %d partitions, and %s has %d; import into a new --app-id",
-			layout.Changelog.Name, layout.Changelog.Partitions, layout.Input.Name, layout.Input.Partitions)
-	}
-	offsets, err := to.Offsets.resolve(ctx, client, layout.Input, export.header.Checkpoints)
-	if err != nil {
-		return nil, err
-	}
-	i := &importer{client: client, to: to, layout: layout, seen: map[string]int32{}}
-	if to.Partitioner != KeepPartitions {
-		if i.placement, err = kafka.NewPartitioner(to.Partitioner, layout.Input.Partitions); err != nil {
-			return nil, err
-		}
-	} else if was := len(export.header.Checkpoints); was != len(offsets) {
-		return nil, fmt.Errorf("--partitioner keep needs the export's %d partitions, and %s has %d; name the producers' partitioner", was, layout.Input.Name, len(offsets))
+	i := &importer{client: client, to: to, log: log, splits: splits{rule: to.Split, first: map[string]part{}, others: map[string][]Entry{}}}
+	if i.layout, err = topics.Ensure(ctx, client, to.Names, to.Plan, log); err != nil {
+		return none, err
 	}
 	// This also aborts an earlier import that was killed.
 	if err := i.claim(ctx); err != nil {
-		return nil, err
+		return none, err
 	}
-	if err := i.begin(ctx, offsets); err != nil {
-		return nil, err
+	if err := i.begin(ctx, export.header); err != nil {
+		return none, err
 	}
 	if err := i.write(ctx, export); err != nil {
 		i.abandon(ctx)
-		return nil, fmt.Errorf("nothing was imported: %w", err)
+		return none, fmt.Errorf("nothing was imported: %w", err)
 	}
-	return i.checkpoints, i.transactor.Commit(ctx)
+	return i.Imported, i.transactor.Commit(ctx)
 }
 
 func checkNoMembers(ctx context.Context, client *kafka.Client, app string) error {
@@ -80,18 +75,25 @@ func checkNoMembers(ctx context.Context, client *kafka.Client, app string) error
 const flushBytes = 8 << 20
 
 type importer struct {
+	Imported
 	client     *kafka.Client
+	log        *slog.Logger
 	transactor *kafka.Transactor
 	to         Target
 	layout     topics.Layout
 	placement  kafka.Partitioner // nil to keep partitions
-	seen       map[string]int32  // each stream's exported partition
-	buffered   int
+	splits     splits
+	backlog    *backlog // nil unless it is to be carried
 
-	// By partition.
-	outboxes    []*kafka.Outbox
-	checkpoints []changelog.Checkpoint
-	ends        []int64 // of the changelog, before the import
+	states   sink // the changelog
+	messages sink // the new input
+	buffered int
+}
+
+// sink is a topic that the import must have to itself.
+type sink struct {
+	outboxes []*kafka.Outbox
+	ends     []int64 // where the partitions end if it does
 }
 
 func (i *importer) claim(ctx context.Context) (err error) {
@@ -99,69 +101,172 @@ func (i *importer) claim(ctx context.Context) (err error) {
 	return err
 }
 
-// begin makes sure that the changelog holds nothing committed.
-func (i *importer) begin(ctx context.Context, offsets []int64) error {
-	for index, offset := range offsets {
-		outbox := i.layout.Changelog.Outbox(int32(index), kafka.Snappy)
-		end, err := i.client.Offset(ctx, outbox.Partition, kafka.Stable)
+// begin settles where streams go and where the input resumes, and makes sure
+// that the changelog holds nothing committed.
+func (i *importer) begin(ctx context.Context, export header) error {
+	input, log := i.layout.Input, i.layout.Changelog
+	if log.Partitions != input.Partitions {
+		return fmt.Errorf("%s has %d partitions, and %s has %d; import into a new --app-id", log.Name, log.Partitions, input.Name, input.Partitions)
+	}
+	if err := i.place(int32(len(export.Checkpoints))); err != nil {
+		return err
+	}
+	for index := range log.Partitions {
+		end, err := i.client.Offset(ctx, log.Partition(index), kafka.Stable)
 		if err != nil {
 			return err
 		}
-		err = i.client.ReadCommitted(ctx, outbox.Partition, func(*kafka.Record) error {
-			return fmt.Errorf("%s already holds state, and an import never overwrites it; import into a new --app-id", i.layout.Changelog.Name)
+		err = i.client.ReadCommitted(ctx, log.Partition(index), func(*kafka.Record) error {
+			return fmt.Errorf("%s already holds state, and an import never overwrites it; import into a new --app-id", log.Name)
 		})
 		if err != nil {
 			return err
 		}
-		i.outboxes = append(i.outboxes, outbox)
-		i.checkpoints = append(i.checkpoints, changelog.NewCheckpoint(i.layout, offset))
-		i.ends = append(i.ends, end)
+		i.states.outboxes = append(i.states.outboxes, log.Outbox(index, kafka.Snappy))
+		i.states.ends = append(i.states.ends, end)
 	}
-	return nil
+	offsets, err := i.resume(ctx, export)
+	for _, offset := range offsets {
+		i.Checkpoints = append(i.Checkpoints, changelog.NewCheckpoint(i.layout, offset))
+	}
+	return err
+}
+
+func (i *importer) place(exported int32) (err error) {
+	input := i.layout.Input
+	if i.to.Partitioner == KeepPartitions {
+		if exported != input.Partitions {
+			return fmt.Errorf("--partitioner keep needs the export's %d partitions, and %s has %d; name the producers' partitioner", exported, input.Name, input.Partitions)
+		}
+		return nil
+	}
+	if i.placement, err = kafka.NewPartitioner(i.to.Partitioner, input.Partitions); err == nil {
+		i.splits.formerHome, err = kafka.NewPartitioner(i.to.Partitioner, exported)
+	}
+	return err
+}
+
+// resume returns the next offset of each of the new input's partitions.
+func (i *importer) resume(ctx context.Context, export header) (offsets []int64, err error) {
+	input := i.layout.Input
+	if i.to.Carry.From == "" {
+		return i.to.Offsets.resolve(ctx, i.client, input, export.Checkpoints)
+	}
+	if i.backlog, err = findBacklog(ctx, i.client, export, i.to.Carry, i.log); err != nil {
+		return nil, err
+	}
+	if i.placement == nil && i.backlog.input.Partitions != input.Partitions {
+		return nil, fmt.Errorf("--partitioner keep cannot carry the %d partitions of %s to %d; name the producers' partitioner", i.backlog.input.Partitions, i.backlog.input.Name, input.Partitions)
+	}
+	if offsets, err = i.backlog.resumeIn(ctx, input); err != nil {
+		return nil, err
+	}
+	settings, _ := i.client.Settings(ctx, input.Name) // without the ACL for that, Kafka's default is assumed
+	for index := range input.Partitions {
+		i.messages.outboxes = append(i.messages.outboxes, topics.Sink{Topic: input, MaxBytes: settings.MaxBytes()}.Outbox(index, kafka.Snappy))
+	}
+	i.messages.ends = slices.Clone(offsets)
+	return offsets, nil
 }
 
 func (i *importer) write(ctx context.Context, export *Reader) error {
-	if err := export.Each(func(e Entry) error { return i.add(ctx, e) }); err != nil {
+	err := export.Each(func(e Entry) error {
+		if first, err := i.splits.isFirst(e); err != nil || !first {
+			return err
+		}
+		return i.putState(ctx, e)
+	})
+	if err == nil {
+		err = i.resolveSplits(ctx)
+	}
+	if err == nil {
+		err = i.checkPlaces()
+	}
+	if err == nil && i.backlog != nil {
+		err = i.backlog.each(ctx, i.splits.formerHome, func(m message) error { return i.carry(ctx, m) })
+	}
+	if err != nil {
 		return err
 	}
-	for index, checkpoint := range i.checkpoints {
-		checkpoint.AddTo(i.outboxes[index])
+	for index, checkpoint := range i.Checkpoints {
+		checkpoint.AddTo(i.states.outboxes[index])
+		i.states.ends[index]++
 	}
 	if err := i.flush(ctx); err != nil {
 		return err
 	}
 	outsider := kafka.Member{Group: i.to.Names.App, Generation: -1}
-	for index, checkpoint := range i.checkpoints {
-		if outbox := i.outboxes[index]; outbox.End() != i.ends[index]+checkpoint.Streams+1 {
+	for index, checkpoint := range i.Checkpoints {
+		if err := i.transactor.SendOffset(ctx, outsider, i.layout.Input.Partition(int32(index)), checkpoint.GroupOffset()); err != nil {
+			return err
+		}
+	}
+	return i.checkAlone(ctx)
+}
+
+// checkAlone makes sure that nobody has interfered since the import began.
+func (i *importer) checkAlone(ctx context.Context) error {
+	for index, outbox := range i.states.outboxes {
+		if outbox.End() != i.states.ends[index] {
 			return fmt.Errorf("someone else wrote to %s meanwhile", outbox.Partition)
 		}
-		if err := i.transactor.SendOffset(ctx, outsider, i.layout.Input.Partition(int32(index)), checkpoint.GroupOffset()); err != nil {
+	}
+	if i.backlog != nil {
+		if err := i.backlog.checkCarried(ctx, i.layout.Input, i.messages.ends); err != nil {
 			return err
 		}
 	}
 	return checkNoMembers(ctx, i.client, i.to.Names.App)
 }
 
-func (i *importer) add(ctx context.Context, e Entry) error {
-	if other, twice := i.seen[e.Stream]; twice {
-		return fmt.Errorf("stream %q is split between partitions %d and %d; delete one part with `squint send --delete`, and export again", e.Stream, other, e.Partition)
+// checkPlaces refuses to move a stream away from input that is still to be read.
+func (i *importer) checkPlaces() error {
+	if i.to.Offsets.keyword != asExported {
+		return nil
 	}
-	i.seen[e.Stream] = e.Partition
+	for stream, was := range i.splits.first {
+		if now := i.home([]byte(stream), was.partition); now != was.partition {
+			return fmt.Errorf("stream %q arrives on partition %d, and %s would put it on %d; use --partitioner keep", stream, was.partition, i.to.Partitioner, now)
+		}
+	}
+	return nil
+}
 
-	key, partition := []byte(e.Stream), e.Partition
-	if i.placement != nil {
-		partition = i.placement(key)
+// home returns the new partition of a key that was on another.
+func (i *importer) home(key []byte, was int32) int32 {
+	if i.placement == nil {
+		return was
 	}
-	if partition != e.Partition && i.to.Offsets.keyword == asExported {
-		return fmt.Errorf("stream %q arrives on partition %d, and %s would put it on %d; use --partitioner keep", e.Stream, e.Partition, i.to.Partitioner, partition)
+	return i.placement(key)
+}
+
+// putState writes a stream's state or, if that is nil, takes it back.
+func (i *importer) putState(ctx context.Context, e Entry) error {
+	key := []byte(e.Stream)
+	partition := i.home(key, e.Partition)
+	if e.State == nil {
+		i.Checkpoints[partition].Streams--
+	} else {
+		i.Checkpoints[partition].Streams++
 	}
-	outbox := i.outboxes[partition]
-	if len(e.State) > outbox.Room(key) {
-		return fmt.Errorf("the state of stream %q takes %d bytes; raise max.message.bytes on %s", e.Stream, len(e.State), i.layout.Changelog.Name)
+	return i.put(ctx, i.states, message{partition: partition, key: key, value: e.State})
+}
+
+func (i *importer) carry(ctx context.Context, m message) error {
+	i.Carried++
+	m.partition = i.home(m.key, m.partition)
+	return i.put(ctx, i.messages, m)
+}
+
+func (i *importer) put(ctx context.Context, to sink, m message) error {
+	outbox := to.outboxes[m.partition]
+	if len(m.value) > outbox.Room(m.key, m.headers...) {
+		return fmt.Errorf("a record of stream %q takes %d bytes; raise max.message.bytes on %s", m.key, len(m.value), outbox.Partition.Topic.Name)
 	}
-	outbox.Add(key, e.State)
-	i.checkpoints[partition].Streams++
-	if i.buffered += len(e.State); i.buffered < flushBytes {
+	before := outbox.Bytes()
+	outbox.Add(m.key, m.value, m.headers...)
+	to.ends[m.partition]++
+	if i.buffered += outbox.Bytes() - before; i.buffered < flushBytes {
 		return nil
 	}
 	return i.flush(ctx)
@@ -169,10 +274,11 @@ func (i *importer) add(ctx context.Context, e Entry) error {
 
 func (i *importer) flush(ctx context.Context) error {
 	i.buffered = 0
-	if err := i.transactor.Enlist(ctx, i.outboxes...); err != nil {
+	outboxes := slices.Concat(i.states.outboxes, i.messages.outboxes)
+	if err := i.transactor.Enlist(ctx, outboxes...); err != nil {
 		return err
 	}
-	return i.transactor.Send(ctx, i.outboxes...)
+	return i.transactor.Send(ctx, outboxes...)
 }
 
 // abandon aborts by claiming the id anew, which is safe with a write in doubt.

@@ -135,9 +135,7 @@ type metrics string
 
 var scraper = http.Client{Timeout: 5 * time.Second, Transport: &http.Transport{DisableCompression: true}}
 
-// scrape fails the test if the replica has died or parked a partition, which
-// no fault here gives it cause to do.
-func (p *replica) scrape() (metrics, error) {
+func (p *replica) page() (metrics, error) {
 	p.rig.t.Helper()
 	p.requireAlive()
 	response, err := scraper.Get("http://" + p.http + "/metrics")
@@ -146,10 +144,18 @@ func (p *replica) scrape() (metrics, error) {
 	}
 	defer func() { _ = response.Body.Close() }()
 	page, err := io.ReadAll(response.Body)
+	return metrics(page), err
+}
+
+// scrape fails the test if the replica has died or parked a partition, which
+// no fault of a replica or a broker gives it cause to do.
+func (p *replica) scrape() (metrics, error) {
+	p.rig.t.Helper()
+	page, err := p.page()
 	if strings.Contains(string(page), "\nsquint_partition_parked{") {
 		p.rig.t.Fatalf("%v has parked a partition", p)
 	}
-	return metrics(page), err
+	return page, err
 }
 
 func (p *replica) metrics() (page metrics) {

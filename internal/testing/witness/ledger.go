@@ -27,8 +27,8 @@ type entry struct {
 	seen      bool
 }
 
-func newLedger(topic string) ledger {
-	return ledger{topic: topic, owed: map[string]*entry{}, latest: map[int32]int64{}}
+func newLedger(topic string, partitions int) *ledger {
+	return &ledger{topic: topic, partitions: int32(partitions), owed: map[string]*entry{}, latest: map[int32]int64{}}
 }
 
 // expect notes the answer to an input. The headers leave out squint.source.

@@ -12,14 +12,27 @@ import (
 )
 
 // model is an operator that nothing can disturb: its states stay in memory,
-// and it writes its answers into ledgers.
+// and it tells its answers to a function.
 type model struct {
 	step     *step.Step
 	states   map[home]*codec.State
 	imported map[string]*codec.State // until their streams next arrive
 
-	weights, deadLetters ledger
-	counts               Report
+	answer func(in *kgo.Record, on kind, value []byte, headers []kgo.RecordHeader)
+	counts Report
+}
+
+// A kind of answer has a topic of its own.
+type kind string
+
+const (
+	weights     kind = "weights"
+	deadLetters kind = "dead letters"
+)
+
+// topics returns where the application answers.
+func (a App) topics() map[kind]string {
+	return map[kind]string{weights: a.Output, deadLetters: a.DeadLetters()}
 }
 
 // home keeps apart the halves of a stream that arrives on two partitions.
@@ -30,10 +43,9 @@ type home struct {
 
 func newModel(a App) *model {
 	return &model{
-		step:        step.New(step.Options{Defaults: a.Learner, EveryRound: a.EveryRound}),
-		states:      map[home]*codec.State{},
-		weights:     newLedger(a.Output),
-		deadLetters: newLedger(a.DeadLetters()),
+		step:   step.New(step.Options{Defaults: a.Learner, EveryRound: a.EveryRound}),
+		states: map[home]*codec.State{},
+		answer: func(*kgo.Record, kind, []byte, []kgo.RecordHeader) {},
 	}
 }
 
@@ -51,7 +63,7 @@ func (m *model) apply(in *kgo.Record) {
 	if in.Value == nil {
 		delete(m.states, at)
 		m.counts.Deletions++
-		m.weights.expect(in, nil, nil)
+		m.answer(in, weights, nil, nil)
 		return
 	}
 
@@ -66,7 +78,7 @@ func (m *model) apply(in *kgo.Record) {
 	m.counts.Rounds += result.Rounds
 	for _, output := range result.Outputs { // one at most, since the step has no size limit
 		m.counts.Weights++
-		m.weights.expect(in, output, nil)
+		m.answer(in, weights, output, nil)
 	}
 	if result.Rejection != nil {
 		m.reject(in, result.Rejection)
@@ -75,7 +87,7 @@ func (m *model) apply(in *kgo.Record) {
 
 func (m *model) reject(in *kgo.Record, why *codec.Rejection) {
 	m.counts.DeadLetters++
-	m.deadLetters.expect(in, in.Value, append(slices.Clip(in.Headers),
+	m.answer(in, deadLetters, in.Value, append(slices.Clip(in.Headers),
 		kgo.RecordHeader{Key: codec.HeaderReason, Value: []byte(why.Reason)},
 		kgo.RecordHeader{Key: codec.HeaderDetail, Value: []byte(why.Detail)},
 	))

@@ -11,6 +11,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
@@ -108,12 +110,24 @@ func (a App) Await(ctx context.Context) error {
 // Compare reads the topics as they are now. Input that is still unanswered
 // counts as lost. The error is for a failure to read; damage is in the report.
 func (a App) Compare(ctx context.Context) (Report, error) {
-	model, err := a.model(ctx, nil)
-	if err != nil {
+	ledgers := map[kind]*ledger{}
+	for on, topic := range a.topics() {
+		ends, err := a.Ends(ctx, topic)
+		if err != nil {
+			return Report{}, err
+		}
+		ledgers[on] = newLedger(topic, len(ends))
+	}
+	model := newModel(a)
+	model.answer = func(in *kgo.Record, on kind, value []byte, headers []kgo.RecordHeader) {
+		ledgers[on].expect(in, value, headers)
+	}
+	if err := a.feed(ctx, model, nil); err != nil {
 		return Report{}, err
 	}
 	report := model.counts
-	for _, ledger := range []*ledger{&model.weights, &model.deadLetters} {
+	for _, on := range slices.Sorted(maps.Keys(ledgers)) {
+		ledger := ledgers[on]
 		if err := a.Read(ctx, ledger.topic, func(record *kgo.Record) { ledger.see(record, &report) }); err != nil {
 			return report, err
 		}
@@ -125,8 +139,8 @@ func (a App) Compare(ctx context.Context) (Report, error) {
 // States returns each stream's state record after an undisturbed run over the
 // input before the given offsets, or over all of it if they are nil.
 func (a App) States(ctx context.Context, before map[int32]int64) (map[string][]byte, error) {
-	model, err := a.model(ctx, before)
-	if err != nil {
+	model := newModel(a)
+	if err := a.feed(ctx, model, before); err != nil {
 		return nil, err
 	}
 	records := map[string][]byte{}
@@ -136,23 +150,16 @@ func (a App) States(ctx context.Context, before map[int32]int64) (map[string][]b
 	return records, nil
 }
 
-func (a App) model(ctx context.Context, before map[int32]int64) (*model, error) {
-	m := newModel(a)
+// feed gives a model what was imported, and then the input.
+func (a App) feed(ctx context.Context, m *model, before map[int32]int64) error {
 	if a.Imported != nil {
-		earlier, err := a.Imported.model(ctx, nil)
-		if err != nil {
-			return nil, err
+		earlier := newModel(*a.Imported)
+		if err := a.Imported.feed(ctx, earlier, nil); err != nil {
+			return err
 		}
 		m.imported = earlier.byStream()
 	}
-	for _, ledger := range []*ledger{&m.weights, &m.deadLetters} {
-		ends, err := a.Ends(ctx, ledger.topic)
-		if err != nil {
-			return nil, err
-		}
-		ledger.partitions = int32(len(ends))
-	}
-	return m, a.Read(ctx, a.Input, func(record *kgo.Record) {
+	return a.Read(ctx, a.Input, func(record *kgo.Record) {
 		if before == nil || record.Offset < before[record.Partition] {
 			m.apply(record)
 		}
