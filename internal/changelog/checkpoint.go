@@ -30,6 +30,8 @@ type Checkpoint struct {
 	Next int64 `json:"next_offset"`
 	// Streams counts the partition's streams.
 	Streams int64 `json:"streams"`
+	// OpenRounds counts the rounds that wait for an actual in its live streams.
+	OpenRounds int64 `json:"open_rounds,omitempty"`
 	Topics
 }
 
