@@ -1,6 +1,6 @@
 // Package codec reads and writes what squintstream keeps in Kafka: the input
-// message of losses or forecasts, the output message of weights, and a
-// stream's state record. The messages are Arrow IPC, and docs/messages.md is
+// message of losses or forecasts, the output messages of weights and of blends,
+// and a stream's state record. The messages are Arrow IPC, and docs/messages.md is
 // their reference.
 package codec
 
@@ -31,6 +31,7 @@ const (
 const (
 	MaxKeyBytes     = 256       // of a stream's id
 	MaxExperts      = 10_000    // in a stream
+	MaxLanes        = 10_000    // in a live stream
 	MaxNameBytes    = 512 << 10 // of a stream's expert names together
 	MaxMessageBytes = 16 << 20  // of a message as it is sent
 	MaxDecodedBytes = 64 << 20  // of a message once it is decoded

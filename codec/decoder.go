@@ -16,6 +16,12 @@ import (
 type Decoder struct {
 	scratch
 	rows []Row
+
+	// Live reads messages as a live stream does: the values are forecasts, the
+	// actual may come apart from them, and horizon and quantile name a lane.
+	Live bool
+	// Guarded lets forecasts beyond MaxValue through, for the guard to set aside.
+	Guarded bool
 }
 
 // Input decodes the value of a message whose key is stream. The result is valid
@@ -28,7 +34,7 @@ func (d *Decoder) Input(stream string, value []byte) (Input, error) {
 	clear(d.rows)
 	d.rows, d.left = d.rows[:0], MaxDecodedBytes
 	forecasts, err := d.decode(stream, value)
-	in := Input{Forecasts: forecasts, Rows: d.rows}
+	in := Input{Forecasts: forecasts, Live: d.Live, Rows: d.rows}
 	d.finish()
 	if cap(d.rows)*rowBytes > keptBytes || MaxDecodedBytes-d.left > 4*keptBytes {
 		d.rows = nil
@@ -44,7 +50,7 @@ func (d *Decoder) decode(stream string, value []byte) (forecasts bool, err error
 	if err != nil {
 		return false, err
 	}
-	p, err := planFor(schema)
+	p, err := planFor(schema, d.Live)
 	if err != nil {
 		return false, err
 	}
@@ -60,7 +66,7 @@ func (d *Decoder) decode(stream string, value []byte) (forecasts bool, err error
 	case len(d.rows) == 0:
 		return false, Reject(ReasonBadArrow, "the message has no rows; write at least one, and close the Arrow writer before taking its bytes")
 	}
-	return p.column[roleActual] != absent, nil
+	return p.forecasts(), nil
 }
 
 // batch appends a batch's rows.
@@ -118,10 +124,18 @@ func (d *Decoder) row(p *plan, columns []arrowsafe.Column, i int, stream string)
 			return column, valueTooLarge("the actual", row.Actual)
 		}
 	}
+	if p.live {
+		if column, err = readLane(p, columns, i, &row.Lane); err != nil {
+			return column, err
+		}
+	}
 	if p.list != absent {
 		if column, err = d.lists(p, columns, i, row); err != nil {
 			return column, err
 		}
+	}
+	if d.Guarded && p.forecasts() {
+		return absent, nil
 	}
 	for expert, value := range row.Values {
 		if math.Abs(value) > MaxValue {
@@ -130,6 +144,25 @@ func (d *Decoder) row(p *plan, columns []arrowsafe.Column, i int, stream string)
 			}
 			return column, valueTooLarge(fmt.Sprintf("the value of expert %.64q", row.Experts[expert]), value)
 		}
+	}
+	return absent, nil
+}
+
+func readLane(p *plan, columns []arrowsafe.Column, i int, lane *Lane) (column int, err error) {
+	if column = p.column[roleHorizon]; column != absent {
+		if lane.Horizon, lane.HasHorizon, err = columns[column].Int(i); err != nil {
+			return column, withRemedy(err, "count horizons in whole steps")
+		}
+	}
+	if column = p.column[roleQuantile]; column != absent {
+		quantile, err := columns[column].Float(i)
+		if err != nil || math.IsNaN(quantile) {
+			return column, err
+		}
+		if quantile <= 0 || quantile >= 1 {
+			return column, Reject(ReasonBadValue, "%g is not above 0 and below 1; give a share such as 0.9, or null for a point forecast", quantile)
+		}
+		lane.Quantile = quantile
 	}
 	return absent, nil
 }

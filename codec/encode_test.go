@@ -100,6 +100,8 @@ func TestInputThatCannotBeWritten(t *testing.T) {
 	}
 }
 
+var weightsSchema = layout(0).schema()
+
 // weightsByLibrary builds an output message's batch the slow way.
 func weightsByLibrary(rows []Weights) arrow.Record {
 	b := array.NewRecordBuilder(memory.DefaultAllocator, weightsSchema)

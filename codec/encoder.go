@@ -4,48 +4,59 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
-	"sync"
-
-	"github.com/squintstream/squintstream/internal/arrowsafe"
 )
-
-var weightsTemplate = sync.OnceValue(func() *arrowsafe.Template { return arrowsafe.NewTemplate(weightsSchema) })
 
 // Encoder writes output messages. The zero value is ready to use, by one
 // goroutine at a time.
 type Encoder struct {
-	// The last message of one row. Another with the same experts and nulls
-	// differs from it only in its numbers.
+	// The last message of one row. Another with the same layout, experts and
+	// nulls differs from it only in its numbers.
 	message []byte
+	layout  layout
 	experts []string
 	present [outCount]bool
 	ends    [outCount]int // of each column in message
 }
 
 // AppendWeights appends the value of an output message to dst. Each row must
-// have as many weights as experts.
-func (e *Encoder) AppendWeights(dst []byte, rows []Weights) []byte {
-	if len(rows) != 1 {
-		dst, _ = appendWeights(dst, rows)
+// have as many weights as experts. The first decides which columns there are.
+func (e *Encoder) AppendWeights(dst []byte, rows []Weights) []byte { return e.append(dst, 0, rows) }
+
+// AppendBlends is AppendWeights for a message on the blends topic.
+func (e *Encoder) AppendBlends(dst []byte, blends []Blend) []byte {
+	rows := make([]Weights, 0, 1)
+	for i := range blends {
+		rows = append(rows, blends[i].row())
+	}
+	return e.append(dst, ofBlends, rows)
+}
+
+func (e *Encoder) append(dst []byte, l layout, rows []Weights) []byte {
+	if len(rows) > 0 {
+		l |= rows[0].layout()
+	}
+	f := forms[l]()
+	if len(rows) != 1 || len(rows[0].SetAside) > 0 {
+		dst, _ = f.append(dst, rows)
 		return dst
 	}
 	row, start := &rows[0], len(dst)
 	var bits [outCount]uint64
 	var present [outCount]bool
-	for _, column := range scalarColumns {
+	for _, column := range f.scalars {
 		bits[column], present[column] = row.scalar(column)
 	}
-	if present != e.present || !slices.Equal(row.Experts, e.experts) {
-		out, ends := appendWeights(dst, rows)
+	if l != e.layout || present != e.present || !slices.Equal(row.Experts, e.experts) {
+		out, ends := f.append(dst, rows)
 		if len(out)-start <= keptBytes {
 			e.message, e.experts = append(e.message[:0], out[start:]...), append(e.experts[:0], row.Experts...)
-			e.present, e.ends = present, ends
+			e.layout, e.present, e.ends = l, present, ends
 		}
 		return out
 	}
 
 	dst = append(dst, e.message...)
-	for _, column := range scalarColumns {
+	for _, column := range f.scalars {
 		if present[column] {
 			binary.LittleEndian.PutUint64(dst[start+e.ends[column]-8:], bits[column])
 		}
@@ -57,13 +68,15 @@ func (e *Encoder) AppendWeights(dst []byte, rows []Weights) []byte {
 	return dst
 }
 
-// appendWeights also returns where each column ends in the message.
-func appendWeights(dst []byte, rows []Weights) (out []byte, ends [outCount]int) {
-	w := weightsTemplate().Start(dst, len(rows))
-	for column := range outCount {
+// append also returns where each column ends in the message.
+func (f *form) append(dst []byte, rows []Weights) (out []byte, ends [outCount]int) {
+	w := f.template.Start(dst, len(rows))
+	for _, column := range f.columns {
 		switch column {
 		case outExperts:
 			w.TextLists(len(rows), func(i int) []string { return rows[i].Experts })
+		case outSetAside:
+			w.TextLists(len(rows), func(i int) []string { return rows[i].SetAside })
 		case outWeights:
 			w.FloatLists(len(rows), func(i int) []float64 { return rows[i].Weights })
 		default:
@@ -74,9 +87,7 @@ func appendWeights(dst []byte, rows []Weights) (out []byte, ends [outCount]int) 
 	return w.Finish(), ends
 }
 
-var scalarColumns = [...]int{outRound, outTime, outLoss, outForecast, outRegret, outBound}
-
-// scalar returns the bits of one of scalarColumns, or false for a null.
+// scalar returns the bits of a column that is no list, or false for a null.
 func (w *Weights) scalar(column int) (uint64, bool) {
 	switch column {
 	case outRound:
@@ -89,17 +100,36 @@ func (w *Weights) scalar(column int) (uint64, bool) {
 		return floatBits(w.Forecast)
 	case outRegret:
 		return floatBits(w.Regret)
+	case outBound:
+		return floatBits(w.Bound)
+	case outHorizon:
+		return w.Lane.horizonBits()
+	case outQuantile:
+		return w.Lane.quantileBits()
 	}
-	return floatBits(w.Bound)
+	return floatBits(w.Offset)
 }
 
 // WeightsSize bounds the size of an output message, given its rows, and the
-// weights and the bytes of names in all of them together.
+// weights and the bytes of names in all of them together. It is for rows with no
+// lane, offset or SetAside.
 func WeightsSize(rows, weights, nameBytes int) int {
 	const (
 		perRow    = 6*8 + 2*4 + 1 // values, list offsets and null bits
 		perWeight = 8 + 4         // itself and its name's offset
 		firsts    = 3*4 + 5       // each first offset, and each bitmap's last byte
 	)
-	return weightsTemplate().Overhead() + firsts + rows*perRow + weights*perWeight + nameBytes
+	return forms[0]().template.Overhead() + firsts + rows*perRow + weights*perWeight + nameBytes
+}
+
+// AnswerSize is WeightsSize for any weights or blends, whichever of their
+// experts are set aside.
+func AnswerSize(rows, experts, nameBytes int) int {
+	const (
+		perRow    = 9*8 + 3*4 + 1
+		perExpert = 8 + 2*4
+		firsts    = 5*4 + 8
+	)
+	widest := forms[withLanes|withOffset|withSetAside]()
+	return widest.template.Overhead() + firsts + rows*perRow + experts*perExpert + 2*nameBytes
 }

@@ -41,8 +41,14 @@ func AppendInput(dst []byte, in Input) ([]byte, error) {
 	if shape.time {
 		w.Nullable(n, func(i int) (uint64, bool) { return timeBits(rows[i].Time) })
 	}
-	if shape.forecasts {
+	if shape.actual {
 		w.Nullable(n, func(i int) (uint64, bool) { return floatBits(rows[i].Actual) })
+	}
+	if shape.horizon {
+		w.Nullable(n, func(i int) (uint64, bool) { return rows[i].Lane.horizonBits() })
+	}
+	if shape.quantile {
+		w.Nullable(n, func(i int) (uint64, bool) { return rows[i].Lane.quantileBits() })
 	}
 	if shape.names {
 		w.TextLists(n, func(i int) []string { return rows[i].names() })
@@ -66,6 +72,9 @@ func AppendInput(dst []byte, in Input) ([]byte, error) {
 func timeBits(t time.Time) (uint64, bool) { return uint64(t.UnixMicro()), !t.IsZero() }
 func floatBits(f float64) (uint64, bool)  { return math.Float64bits(f), !math.IsNaN(f) }
 
+func (l Lane) horizonBits() (uint64, bool)  { return uint64(l.Horizon), l.HasHorizon }
+func (l Lane) quantileBits() (uint64, bool) { return math.Float64bits(l.Quantile), l.Quantile != 0 }
+
 func (r *Row) names() []string {
 	if r.Experts == nil {
 		return defaultNames(len(r.Values))
@@ -75,12 +84,13 @@ func (r *Row) names() []string {
 
 // inputShape says which columns a message needs.
 type inputShape struct {
-	round, time, forecasts, names bool
-	wide                          []string // the experts' columns, or nil for a list
+	round, time, actual, horizon, quantile bool
+	forecasts, names                       bool
+	wide                                   []string // the experts' columns, or nil for a list
 }
 
 func shapeFor(in Input) (inputShape, error) {
-	shape := inputShape{forecasts: in.Forecasts}
+	shape := inputShape{forecasts: in.Forecasts || in.Live, actual: in.Forecasts && !in.Live}
 	if len(in.Rows) == 0 {
 		return shape, errors.New("the input has no rows")
 	}
@@ -97,13 +107,25 @@ func shapeFor(in Input) (inputShape, error) {
 		if err := arrowsafe.CheckTime(row.Time); err != nil {
 			return shape, fmt.Errorf("row %d: the time %w", i+1, err)
 		}
+		if row.Lane != (Lane{}) && !in.Live {
+			return shape, fmt.Errorf("row %d has a horizon or a quantile, which only live input has", i+1)
+		}
+		shape.actual = shape.actual || in.Live && !math.IsNaN(row.Actual)
+		shape.horizon = shape.horizon || row.Lane.HasHorizon
+		shape.quantile = shape.quantile || row.Lane.Quantile != 0
 		shape.round = shape.round || row.HasRound
 		shape.time = shape.time || !row.Time.IsZero()
 		shape.names = shape.names || !sameNames(names, defaultNames(len(names)))
 		wide = wide && sameNames(names, in.Rows[0].names())
 	}
 	first := in.Rows[0].names()
-	if wide && shape.names && !slices.ContainsFunc(first, func(name string) bool { return !canNameColumn(name) }) {
+	if in.Live && shape.actual && !slices.ContainsFunc(in.Rows, func(r Row) bool { return len(r.Values) > 0 }) {
+		shape.wide = []string{} // actuals alone
+		return shape, nil
+	}
+	// Without an actual, wide forecasts would pass for losses in a stream that is not live.
+	wide = wide && shape.actual == shape.forecasts && !shape.horizon && !shape.quantile
+	if wide && shape.names && !slices.ContainsFunc(first, func(name string) bool { return !canNameColumn(name, in.Live) }) {
 		shape.names, shape.wide = false, first
 	}
 	return shape, nil
@@ -116,8 +138,8 @@ func sameNames(a, b []string) bool {
 var inputTemplates = memo.New[*arrowsafe.Template](8 << 20)
 
 func (s inputShape) template() *arrowsafe.Template {
-	key := make([]byte, 4, 1024)
-	for i, has := range [...]bool{s.round, s.time, s.forecasts, s.names} {
+	key := make([]byte, 8, 1024)
+	for i, has := range [...]bool{s.round, s.time, s.actual, s.horizon, s.quantile, s.forecasts, s.names, s.wide == nil} {
 		if has {
 			key[i] = 1
 		}
@@ -143,7 +165,9 @@ func (s inputShape) schema() *arrow.Schema {
 	}
 	add(s.round, roleRound, arrow.PrimitiveTypes.Int64)
 	add(s.time, roleTime, timeType)
-	add(s.forecasts, roleActual, arrow.PrimitiveTypes.Float64)
+	add(s.actual, roleActual, arrow.PrimitiveTypes.Float64)
+	add(s.horizon, roleHorizon, arrow.PrimitiveTypes.Int64)
+	add(s.quantile, roleQuantile, arrow.PrimitiveTypes.Float64)
 	add(s.names, roleExperts, textListType)
 	add(s.wide == nil && s.forecasts, roleForecasts, floatListType)
 	add(s.wide == nil && !s.forecasts, roleLosses, floatListType)

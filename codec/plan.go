@@ -20,6 +20,8 @@ const (
 	roleRound
 	roleTime
 	roleStream
+	roleHorizon // this and the next are reserved only in a live stream
+	roleQuantile
 	roleCount
 )
 
@@ -43,6 +45,8 @@ var inputColumns = [roleCount]columnSpec{
 	roleRound:     {name: "round", kind: arrowsafe.Number, holds: "a whole number"},
 	roleTime:      {name: "time", kind: arrowsafe.Time, holds: "a timestamp or a date"},
 	roleStream:    {name: "stream", kind: arrowsafe.Text, holds: "a string"},
+	roleHorizon:   {name: "horizon", kind: arrowsafe.Number, holds: "a whole number"},
+	roleQuantile:  {name: "quantile", kind: arrowsafe.Number, holds: "a number between 0 and 1"},
 }
 
 func (c columnSpec) accepts(f arrowsafe.Field) bool {
@@ -50,9 +54,9 @@ func (c columnSpec) accepts(f arrowsafe.Field) bool {
 }
 
 // roleOf ignores letter case, or a column "Actual" would be taken for an expert.
-func roleOf(name string) (role, bool) {
+func roleOf(name string, live bool) (role, bool) {
 	i := slices.IndexFunc(inputColumns[:], func(c columnSpec) bool { return strings.EqualFold(c.name, name) })
-	return role(i), i >= 0
+	return role(i), i >= 0 && (live || role(i) < roleHorizon)
 }
 
 func hasReservedPrefix(name string) bool {
@@ -60,14 +64,15 @@ func hasReservedPrefix(name string) bool {
 }
 
 // canNameColumn reports whether a numeric column of this name is an expert.
-func canNameColumn(name string) bool {
-	_, reserved := roleOf(name)
+func canNameColumn(name string, live bool) bool {
+	_, reserved := roleOf(name, live)
 	return !reserved && name != "" && name[0] != '_' && !hasReservedPrefix(name)
 }
 
 // plan says where the parts of a row are in messages of one schema.
 type plan struct {
 	schema *arrowsafe.Schema
+	live   bool
 	column [roleCount]int
 	list   int // the losses or the forecasts, or absent for the wide shape
 	// In the wide shape, the experts' columns and names.
@@ -75,11 +80,17 @@ type plan struct {
 	names []string
 }
 
-// plans, like the other caches here, serves the whole process, so that memory
-// does not grow with the number of Decoders.
-var plans = memo.New[*plan](12 << 20)
+func (p *plan) forecasts() bool { return p.live || p.column[roleActual] != absent }
 
-func planFor(schemaBytes []byte) (*plan, error) {
+// These, like the other caches here, serve the whole process, so that memory
+// does not grow with the number of Decoders.
+var joinedPlans, livePlans = memo.New[*plan](12 << 20), memo.New[*plan](12 << 20)
+
+func planFor(schemaBytes []byte, live bool) (*plan, error) {
+	plans := joinedPlans
+	if live {
+		plans = livePlans
+	}
 	if p, ok := plans.Get(schemaBytes); ok {
 		return p, nil
 	}
@@ -87,27 +98,32 @@ func planFor(schemaBytes []byte) (*plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, err := newPlan(schema)
+	p, err := newPlan(schema, live)
 	if err == nil {
 		plans.Put(schemaBytes, p, schema.Size)
 	}
 	return p, err
 }
 
-func newPlan(schema *arrowsafe.Schema) (*plan, error) {
-	p := &plan{schema: schema}
+// makeLive is the remedy for forecasts and actuals that come apart.
+const makeLive = "to send forecasts and actuals apart, start the stream with the header " + HeaderPrefix + "open-rounds"
+
+func newPlan(schema *arrowsafe.Schema, live bool) (*plan, error) {
+	p := &plan{schema: schema, live: live}
 	if err := p.findRoles(); err != nil {
 		return nil, err
 	}
 	has := func(r role) bool { return p.column[r] != absent }
 	p.list = max(p.column[roleLosses], p.column[roleForecasts])
 	switch {
+	case has(roleLosses) && live:
+		return nil, Reject(ReasonBadSchema, `there is a column "losses", and a live stream takes forecasts; name the list "forecasts" if it holds them, or start a stream of losses with the header %sopen-rounds: 0`, HeaderPrefix)
 	case has(roleLosses) && has(roleForecasts):
 		return nil, Reject(ReasonBadSchema, `there are columns "losses" and "forecasts"; send one of them`)
 	case has(roleLosses) && has(roleActual):
 		return nil, Reject(ReasonBadSchema, `there are columns "losses" and "actual"; name the list "forecasts" if it holds forecasts, or drop "actual"`)
-	case has(roleForecasts) && !has(roleActual):
-		return nil, Reject(ReasonBadSchema, `there is a column "forecasts" but no "actual"; add the observed value, or send a list named "losses"`)
+	case has(roleForecasts) && !has(roleActual) && !live:
+		return nil, Reject(ReasonBadSchema, `there is a column "forecasts" but no "actual"; add the observed value, or send a list named "losses"; %s`, makeLive)
 	case p.list != absent:
 		return p, nil
 	case has(roleExperts):
@@ -124,7 +140,7 @@ func (p *plan) findRoles() error {
 		if hasReservedPrefix(f.Name) {
 			return Reject(ReasonBadSchema, "column %.64q: names that start with %s are reserved; rename it", f.Name, reservedPrefix)
 		}
-		r, ok := roleOf(f.Name)
+		r, ok := roleOf(f.Name, p.live)
 		if !ok {
 			continue
 		}
@@ -142,16 +158,22 @@ func (p *plan) findRoles() error {
 
 func (p *plan) findExperts() error {
 	for i, f := range p.schema.Fields {
-		if canNameColumn(f.Name) && !f.Index && (f.Kind == arrowsafe.Number || f.Kind == arrowsafe.Null) {
+		if canNameColumn(f.Name, p.live) && !f.Index && (f.Kind == arrowsafe.Number || f.Kind == arrowsafe.Null) {
 			p.wide, p.names = append(p.wide, i), append(p.names, f.Name)
 		}
 	}
-	if len(p.wide) == 0 {
+	if hasActual := p.column[roleActual] != absent; len(p.wide) == 0 && (!hasActual || !p.live) {
 		var found []string
 		for _, f := range p.schema.Fields[:min(5, len(p.schema.Fields))] {
 			found = append(found, f.Name+": "+f.Type.Name())
 		}
-		return Reject(ReasonBadSchema, `no column holds experts' values (the first columns are %.64q); send a list named "losses" or "forecasts", or a numeric column for each expert`, found)
+		remedy := `send a list named "losses" or "forecasts", or a numeric column for each expert`
+		if p.live {
+			remedy = `send a list named "forecasts", a numeric column for each expert, or a column "actual"`
+		} else if hasActual {
+			remedy += "; " + makeLive
+		}
+		return Reject(ReasonBadSchema, `no column holds experts' values (the first columns are %.64q); %s`, found, remedy)
 	}
 	if r := checkNames(p.names, ReasonBadSchema); r != nil {
 		return r

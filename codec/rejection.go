@@ -17,6 +17,7 @@ const (
 	ReasonOutOfRange       = "out_of_range"
 	ReasonSettingsConflict = "settings_conflict"
 	ReasonStaleRound       = "stale_round"
+	ReasonRevisedActual    = "revised_actual"
 	ReasonTooLarge         = "too_large"
 	ReasonWrongPartition   = "wrong_partition"
 )
@@ -26,6 +27,7 @@ func Reasons() []string {
 	return []string{
 		ReasonBadKey, ReasonBadArrow, ReasonBadSchema, ReasonBadValue, ReasonBadHeader,
 		ReasonOutOfRange, ReasonSettingsConflict, ReasonStaleRound, ReasonTooLarge, ReasonWrongPartition,
+		ReasonRevisedActual,
 	}
 }
 

@@ -7,14 +7,19 @@ import (
 	"hash/crc32"
 	"math"
 
+	"github.com/squintstream/squintstream/internal/book"
 	"github.com/squintstream/squintstream/operator/squint"
 )
 
 // State is all that is kept about a stream.
 type State struct {
+	// Learner is the stream's. In a live stream it only holds the settings.
 	Learner *squint.Learner
+	// Book has a live stream's lanes and rounds, and is nil in any other.
+	Book *book.Book
 	// LastRound is the number of the last round that was played, if HasRound,
-	// and otherwise 0. A row whose round is not above it is stale.
+	// and otherwise 0. A row whose round is not above it is stale, except in a
+	// live stream, where it is the highest round that has closed.
 	LastRound int64
 	HasRound  bool
 	// Skipped counts the rows without a round that were skipped since then.
@@ -22,21 +27,33 @@ type State struct {
 	Skipped int64
 }
 
+// OpenRounds counts the rounds that wait for an actual. The state may be nil.
+func (s *State) OpenRounds() int {
+	if s == nil || s.Book == nil {
+		return 0
+	}
+	return s.Book.OpenRounds()
+}
+
 // The state record:
 //
-//	byte     version, 1
-//	byte     flags: 1 if HasRound
+//	byte     version, 1 or 2
+//	byte     flags: 1 if HasRound; from version 2, 2 if there is a book
 //	varint   LastRound
 //	uvarint  Skipped
+//	uint32   with a book: its length, little-endian, and then the book
 //	bytes    the learner, from its AppendBinary
 //	uint32   CRC-32C of all that comes before, little-endian
 //
 // Every version starts with its number and ends with that checksum, so damage
 // is never mistaken for a newer version. The number rises with any change, the
-// learner's included, and a released version is read for ever.
+// learner's included, and a released version is read for ever. A record has its
+// learner's version, which is the lowest that can hold the stream's settings, so
+// older releases can read a stream that uses nothing new.
 const (
-	stateVersion = 1
+	stateVersion = 2
 	hasRoundFlag = 1
+	bookFlag     = 2
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -49,10 +66,18 @@ func AppendState(dst []byte, s *State) []byte {
 	if s.HasRound {
 		flags = hasRoundFlag
 	}
-	dst = append(dst, stateVersion, flags)
+	dst = append(dst, 0, flags)
 	dst = binary.AppendVarint(dst, s.LastRound)
 	dst = binary.AppendUvarint(dst, uint64(s.Skipped))
+	if s.Book != nil {
+		dst[start+1] |= bookFlag
+		at := len(dst)
+		dst = s.Book.Append(append(dst, 0, 0, 0, 0))
+		binary.LittleEndian.PutUint32(dst[at:], uint32(len(dst)-at-4))
+	}
+	learner := len(dst)
 	dst, _ = s.Learner.AppendBinary(dst) // never fails
+	dst[start] = dst[learner]
 	return binary.LittleEndian.AppendUint32(dst, crc32.Checksum(dst[start:], castagnoli))
 }
 
@@ -68,28 +93,44 @@ func DecodeState(record []byte) (*State, error) {
 		return nil, fmt.Errorf("the state record has format %d: it was %w", version, ErrNewerFormat)
 	}
 	s := &State{Learner: new(squint.Learner)}
-	learner, ok := s.readNumbering(body)
-	if version != stateVersion || !ok {
+	stored, learner, ok := s.readHeader(body)
+	if !ok || len(learner) == 0 || learner[0] != version {
 		return nil, fmt.Errorf("%w: its header is not valid", errStateDamaged)
 	}
-	if err := s.Learner.UnmarshalBinary(learner); err != nil {
+	err := s.Learner.UnmarshalBinary(learner)
+	if err == nil && stored != nil {
+		s.Book, err = book.Decode(stored)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("the state record cannot be read: %w", err)
+	}
+	if (s.Book != nil) != (s.Learner.Settings().OpenRounds > 0) {
+		return nil, fmt.Errorf("%w: a book of rounds does not go with its settings", errStateDamaged)
 	}
 	return s, nil
 }
 
-func (s *State) readNumbering(b []byte) (rest []byte, ok bool) {
-	if len(b) == 0 || b[0]&^hasRoundFlag != 0 {
-		return nil, false
+// readHeader reads the numbering, and finds the book, if any, and the learner.
+func (s *State) readHeader(b []byte) (book, learner []byte, ok bool) {
+	if len(b) == 0 || b[0]&^(hasRoundFlag|bookFlag) != 0 {
+		return nil, nil, false
 	}
+	flags := b[0]
 	last, n := binary.Varint(b[1:])
 	if n <= 0 {
-		return nil, false
+		return nil, nil, false
 	}
 	skipped, m := binary.Uvarint(b[1+n:])
 	if m <= 0 || skipped > uint64(math.MaxInt64-max(last, 0)) {
-		return nil, false
+		return nil, nil, false
 	}
-	s.HasRound, s.LastRound, s.Skipped = b[0] == hasRoundFlag, last, int64(skipped)
-	return b[1+n+m:], s.HasRound || last == 0
+	s.HasRound, s.LastRound, s.Skipped = flags&hasRoundFlag != 0, last, int64(skipped)
+	if b = b[1+n+m:]; flags&bookFlag != 0 {
+		if len(b) < 4 || uint64(binary.LittleEndian.Uint32(b)) > uint64(len(b)-4) {
+			return nil, nil, false
+		}
+		end := 4 + int(binary.LittleEndian.Uint32(b))
+		book, b = b[4:end], b[end:]
+	}
+	return book, b, s.HasRound || last == 0
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/internal/book"
 	"github.com/squintstream/squintstream/operator/squint"
 )
 
@@ -32,6 +33,31 @@ type request struct {
 	blank    *squint.Learner // with those settings, to be cloned for a new stream
 }
 
+const openRoundsHeader = codec.HeaderPrefix + "open-rounds"
+
+// reading says how a message is to be decoded. Its own headers come first, so
+// that one which disagrees with its stream is rejected for that, and not for
+// columns that were meant for another kind of stream.
+func (s *Step) reading(state *codec.State, headers []Header) (live, guarded bool) {
+	settings := s.options.Defaults
+	settings.Forecasts = true
+	if state != nil {
+		settings = state.Learner.Settings()
+	}
+	saysIfLive := slices.ContainsFunc(headers, func(h Header) bool { return h.Key == openRoundsHeader })
+	if saysIfLive || state == nil && len(headers) > 0 {
+		switch asks, rejection := s.request(true, headers); {
+		case rejection != nil:
+			return settings.OpenRounds > 0 || saysIfLive, true
+		case state == nil:
+			settings = asks.settings
+		default:
+			settings.OpenRounds = max(settings.OpenRounds, asks.settings.OpenRounds)
+		}
+	}
+	return settings.OpenRounds > 0, settings.Guarded()
+}
+
 // stateFor returns a copy of a stream's state if the message agrees with its
 // settings, or the state with which a new stream begins.
 func (s *Step) stateFor(state *codec.State, forecasts bool, headers []Header) (codec.State, *codec.Rejection) {
@@ -49,7 +75,11 @@ func (s *Step) stateFor(state *codec.State, forecasts bool, headers []Header) (c
 	case rejection != nil:
 		return codec.State{}, rejection
 	case state == nil:
-		return codec.State{Learner: asks.blank.Clone()}, nil
+		first := codec.State{Learner: asks.blank.Clone()}
+		if asks.settings.OpenRounds > 0 {
+			first.Book = new(book.Book)
+		}
+		return first, nil
 	}
 	return *state, asks.conflict(has)
 }
@@ -66,7 +96,8 @@ func kindConflict(forecasts bool) *codec.Rejection {
 func (r *request) conflict(has squint.Settings) *codec.Rejection {
 	// Comparing the fields is only a way to avoid formatting them.
 	if asks := &r.settings; asks.Algorithm == has.Algorithm && asks.Range == has.Range &&
-		asks.Discount == has.Discount && asks.Loss == has.Loss && maps.Equal(asks.Prior, has.Prior) {
+		asks.Discount == has.Discount && asks.Loss == has.Loss && asks.OpenRounds == has.OpenRounds &&
+		extrasOf(asks) == extrasOf(&has) && maps.Equal(asks.Prior, has.Prior) {
 		return nil
 	}
 	for _, name := range r.given {

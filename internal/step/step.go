@@ -6,11 +6,14 @@
 package step
 
 import (
+	"cmp"
 	"math"
+	"time"
 
 	"github.com/segmentio/kafka-go/protocol"
 
 	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/internal/book"
 	"github.com/squintstream/squintstream/internal/memo"
 	"github.com/squintstream/squintstream/operator/squint"
 )
@@ -25,8 +28,11 @@ type Options struct {
 	Defaults squint.Settings
 	// EveryRound gives each row a row of output, and not only a message's last.
 	EveryRound bool
-	// MaxOutputBytes and MaxStateBytes limit a record's value. Zero is no limit.
-	MaxOutputBytes, MaxStateBytes int
+	// Blends says that there is a topic for them. Without one, Message rejects
+	// a live stream's messages.
+	Blends bool
+	// These limit a record's value. Zero is no limit.
+	MaxOutputBytes, MaxBlendsBytes, MaxStateBytes int
 }
 
 // Result is what a message did.
@@ -39,17 +45,28 @@ type Result struct {
 	// Outputs are the values for the output topic, several if they had to be
 	// split. They are valid until the Step's next call.
 	Outputs [][]byte
-	// Rejection calls for a dead letter. Only a partly stale message has both
-	// a Rejection and Outputs.
+	// Blends are the same for the blends topic.
+	Blends [][]byte
+	// Rejection calls for a dead letter. A message has an answer as well only if
+	// some of its rows were left out, as stale or as revised actuals.
 	Rejection *codec.Rejection
 	// Cause is the learner's own error, if that is behind the Rejection.
 	Cause *squint.RoundError
 	// Rounds counts the rounds played, and LeaderChanges those of them after
 	// which another expert led.
 	Rounds, LeaderChanges int
+	// SetAside counts the forecasts that the guard left out of those rounds.
+	SetAside int
+	// In a live stream, Issued counts the rows of Blends, Expired the open rounds
+	// that were forgotten, and Unmatched the actuals for rounds with no forecasts.
+	Issued, Expired, Unmatched int
+	// Waits are the times from first forecast to actual of the rounds that closed.
+	Waits []time.Duration
 	// Regret, Bound and TopWeight describe the stream after the message. They
-	// are NaN if it has no experts, or if no row applied.
+	// are NaN if it has no experts, or if no weights were reported.
 	Regret, Bound, TopWeight float64
+
+	refused bool // no row applied
 }
 
 // Step holds the buffers and caches for applying messages, and nothing about
@@ -60,81 +77,90 @@ type Step struct {
 	requests *memo.Cache[*request]
 	key      []byte // of requests
 	output   output
+	blends   blendOutput
+	draft    book.Draft
 }
 
 // New returns a Step.
 func New(options Options) *Step {
-	if options.MaxOutputBytes == 0 {
-		options.MaxOutputBytes = math.MaxInt
+	for _, limit := range []*int{&options.MaxOutputBytes, &options.MaxBlendsBytes, &options.MaxStateBytes} {
+		*limit = cmp.Or(*limit, math.MaxInt)
 	}
-	if options.MaxStateBytes == 0 {
-		options.MaxStateBytes = math.MaxInt
-	}
-	return &Step{
-		options:  options,
-		requests: memo.New[*request](keptBytes),
-		output:   output{limit: options.MaxOutputBytes},
-	}
+	s := &Step{options: options, requests: memo.New[*request](keptBytes)}
+	s.output.limit, s.blends.limit = options.MaxOutputBytes, options.MaxBlendsBytes
+	return s
 }
 
 // keptBytes bounds each buffer and cache that outlives a message.
 const keptBytes = 256 << 10
 
+// At says when the messages from now on were sent. It only serves Result.Waits.
+func (s *Step) At(unixMilli int64) { s.draft.Now = max(unixMilli, 0) }
+
 // Message applies a message to the state of its stream, which is nil for a new
 // one. The caller has checked the key and the partition, and handles deletions.
 func (s *Step) Message(state *codec.State, stream string, value []byte, headers []Header) Result {
+	s.decoder.Live, s.decoder.Guarded = s.reading(state, headers)
 	in, err := s.decoder.Input(stream, value)
 	if err != nil {
 		return refused(state, err.(*codec.Rejection))
 	}
 	s.output.reset()
-	result := s.apply(state, in, headers, sink{output: &s.output, everyRound: s.options.EveryRound})
-	if outputs := s.output.finish(); result.Rejection == nil || result.Rejection.Reason == codec.ReasonStaleRound {
-		result.Outputs = outputs
+	s.blends.reset()
+	result := s.apply(state, in, headers, sink{output: &s.output, blends: &s.blends, everyRound: s.options.EveryRound})
+	outputs, blends := s.output.finish(), s.blends.finish()
+	if !result.refused {
+		result.Outputs, result.Blends = outputs, blends
 	}
 	return result
 }
 
-// Rows is Message for decoded input with no headers. Instead of returning
-// Outputs, it calls each for every row that is not stale, with an argument that
-// is valid during the call. If a later row is rejected, the state is untouched
+// Play is Message for decoded input with no headers. Instead of returning
+// answers, it calls each with the weights after every row that is not stale, and
+// that row. In a live stream it does so for each lane of a round that closes,
+// with the lane's forecasts and the actual joined in one row. The arguments are
+// valid during the call. If a later row is rejected, the state is untouched
 // although each has seen the earlier ones.
-func (s *Step) Rows(state *codec.State, in codec.Input, each func(codec.Weights)) Result {
+func (s *Step) Play(state *codec.State, in codec.Input, each func(codec.Weights, codec.Row)) Result {
+	in.Live = in.Live || state == nil && s.options.Defaults.OpenRounds > 0
 	return s.apply(state, in, nil, sink{each: each, everyRound: each != nil})
 }
 
-func refused(state *codec.State, r *codec.Rejection) Result {
-	return Result{State: state, Rejection: r, Regret: math.NaN(), Bound: math.NaN(), TopWeight: math.NaN()}
+// Rows is Play for a caller that wants only the weights.
+func (s *Step) Rows(state *codec.State, in codec.Input, each func(codec.Weights)) Result {
+	return s.Play(state, in, func(w codec.Weights, _ codec.Row) { each(w) })
 }
 
-func (s *Step) apply(state *codec.State, in codec.Input, headers []Header, to sink) Result {
-	t := turn{options: &s.options, sink: to, rows: in.Rows}
+func refused(state *codec.State, r *codec.Rejection) Result {
+	return Result{State: state, Rejection: r, refused: true, Regret: math.NaN(), Bound: math.NaN(), TopWeight: math.NaN()}
+}
+
+func (s *Step) apply(state *codec.State, in codec.Input, headers []Header, to sink) (result Result) {
+	var next codec.State
 	retire, rejection := retirements(headers)
 	if rejection == nil {
-		t.state, rejection = s.stateFor(state, in.Forecasts, headers)
+		next, rejection = s.stateFor(state, in.Forecasts || in.Live, headers)
 	}
-	if rejection != nil {
+	switch {
+	case rejection != nil:
 		return refused(state, rejection)
-	}
-	t.shared = state != nil
-	if rejection = t.play(retire); rejection != nil {
-		result := refused(state, rejection)
-		result.Cause = t.cause
-		return result
+	case len(in.Rows) == 0:
+		return refused(state, codec.Reject(codec.ReasonBadValue, "there are no rows; send at least one"))
+	case next.Book == nil:
+		next, result = s.applyJoined(next, state != nil, in.Rows, retire, to)
+	case to.blends != nil && !s.options.Blends:
+		return refused(state, codec.Reject(codec.ReasonSettingsConflict, "the stream is live, and the operator has no topic for its blends; run it with --blends TOPIC and send again"))
+	default:
+		next, result = s.applyLive(next, in.Rows, retire, to)
 	}
 
-	changed := t.changed || state == nil
-	if state == nil {
-		state = new(codec.State)
+	if state == nil && !result.refused {
+		state, result.Changed = new(codec.State), true
 	}
-	if changed {
-		*state = t.state
+	if result.State = state; result.Changed {
+		*state = next
 	}
-	return Result{
-		State: state, Changed: changed, Rejection: t.staleRejection(),
-		Rounds: t.rounds, LeaderChanges: t.leaderChanges,
-		Regret: t.last.Regret, Bound: t.last.Bound, TopWeight: top(t.last.Weights),
-	}
+	return result
 }
 
 func top(weights []float64) float64 {

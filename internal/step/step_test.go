@@ -21,6 +21,8 @@ type stream struct {
 	t     rapid.TB
 	step  *Step
 	state *codec.State
+	// blends are those of the last message.
+	blends []codec.Blend
 }
 
 func newStream(t rapid.TB, options Options) *stream { return &stream{t: t, step: New(options)} }
@@ -56,8 +58,9 @@ func (s *stream) send(in codec.Input, headers ...Header) (result Result, rows []
 	if after != nil && len(after) > StateSize(s.state) {
 		s.t.Fatalf("the state has %d bytes, above its bound of %d", len(after), StateSize(s.state))
 	}
-	if r := result.Rejection; r == nil && result.Outputs == nil || result.Changed && result.Outputs == nil ||
-		r != nil && r.Reason != codec.ReasonStaleRound && result.Outputs != nil {
+	answered := result.Outputs != nil || result.Blends != nil
+	if r := result.Rejection; r == nil && !answered || result.Changed && !answered ||
+		r != nil && r.Reason != codec.ReasonStaleRound && r.Reason != codec.ReasonRevisedActual && answered {
 		s.t.Fatalf("the message is not answered as it should be: %+v", result)
 	}
 	for _, value := range result.Outputs {
@@ -67,11 +70,19 @@ func (s *stream) send(in codec.Input, headers ...Header) (result Result, rows []
 		}
 		rows = append(rows, part...)
 	}
+	s.blends = nil
+	for _, value := range result.Blends {
+		part, err := codec.DecodeBlends(value)
+		if err != nil || len(value) > s.step.options.MaxBlendsBytes {
+			s.t.Fatalf("blends of %d bytes: %v", len(value), err)
+		}
+		s.blends = append(s.blends, part...)
+	}
 	return result, rows
 }
 
 // parse reads a message written as rows and headers between bars. In a row, #N
-// is the round, and NAME=VALUE an expert or the actual. A header is NAME: VALUE.
+// is the round, and NAME=VALUE an expert or a reserved column. A header is NAME: VALUE.
 func parse(text string) (in codec.Input, headers []Header) {
 	for part := range strings.SplitSeq(text, "|") {
 		if key, value, ok := strings.Cut(strings.TrimSpace(part), ": "); ok {
@@ -85,6 +96,14 @@ func parse(text string) (in codec.Input, headers []Header) {
 			case name[0] == '#':
 				row.Round, _ = strconv.ParseInt(name[1:], 10, 64)
 				row.HasRound = true
+			case name == "round":
+				row.Round, row.HasRound = int64(value), true
+			case name == "time":
+				row.Time, _ = time.Parse(time.DateOnly, number)
+			case name == "horizon":
+				row.Lane.Horizon, row.Lane.HasHorizon = int64(value), true
+			case name == "quantile":
+				row.Lane.Quantile = value
 			case name == "actual":
 				row.Actual, in.Forecasts = value, true
 			default:

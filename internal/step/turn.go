@@ -4,20 +4,22 @@ import (
 	"errors"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/operator/squint"
 )
 
-// turn is one message on its way through one stream. It works on a copy of the
-// state, which the caller keeps only if play succeeds.
+// turn is one message on its way through a stream that is not live, whose rows
+// are whole rounds. It works on a copy of the state, which the caller keeps only
+// if play succeeds.
 type turn struct {
 	options *Options
 	sink    sink
 	rows    []codec.Row
 
-	state codec.State
+	state    codec.State
+	settings squint.Settings
+	extras   extras
 	// shared says that the learner is still the caller's, so it may change only
 	// where nothing can fail afterwards.
 	shared    bool
@@ -29,19 +31,32 @@ type turn struct {
 
 	changed               bool
 	rounds, leaderChanges int
+	setAside              int
 	last                  codec.Weights // of the last row that was not stale
 	stale, firstStale     int           // a count of rows, and the position of the first
 	staleAfter            int64         // the stream's last round at that row
 	cause                 *squint.RoundError
 }
 
+func (s *Step) applyJoined(state codec.State, shared bool, rows []codec.Row, retire []string, to sink) (codec.State, Result) {
+	settings := state.Learner.Settings()
+	t := turn{options: &s.options, sink: to, rows: rows, state: state, settings: settings, extras: extrasOf(&settings), shared: shared}
+	if rejection := t.play(retire); rejection != nil {
+		result := refused(nil, rejection)
+		result.Cause = t.cause
+		return state, result
+	}
+	return t.state, Result{
+		Changed: t.changed, Rejection: t.staleRejection(),
+		Rounds: t.rounds, LeaderChanges: t.leaderChanges, SetAside: t.setAside,
+		Regret: t.last.Regret, Bound: t.last.Bound, TopWeight: top(t.last.Weights),
+	}
+}
+
 func (t *turn) play(retire []string) *codec.Rejection {
 	first := slices.IndexFunc(t.rows, func(row codec.Row) bool { return !t.isStale(&row) })
 	if first < 0 {
 		t.stale, t.staleAfter = len(t.rows), t.state.LastRound
-		if t.stale == 0 {
-			return codec.Reject(codec.ReasonBadValue, "there are no rows; send at least one")
-		}
 		return t.staleRejection()
 	}
 	if len(retire) > 0 && !t.isRetry() {
@@ -67,12 +82,14 @@ func (t *turn) play(retire []string) *codec.Rejection {
 		}
 		known := len(t.state.Learner.Experts())
 		r := t.playRow(i)
-		if experts := t.state.Learner.Experts(); r == nil && len(experts) > known {
+		if experts := t.state.Learner.Experts(); r == nil && (len(experts) > known || t.setAside > 0) {
 			t.nameBytes += nameBytes(experts[known:])
 			r = t.checkLimits(len(t.rows) - first)
 		}
 		if r == nil && t.sink.everyRound {
-			r = t.report()
+			if r = t.report(); t.sink.each != nil {
+				t.sink.each(t.last, t.rows[i])
+			}
 		}
 		if r != nil {
 			return r
@@ -114,6 +131,9 @@ func isAwake(value float64) bool { return !math.IsNaN(value) }
 
 func (t *turn) playRow(i int) *codec.Rejection {
 	row, state := &t.rows[i], &t.state
+	if row.Lane != (codec.Lane{}) {
+		return codec.Reject(codec.ReasonBadValue, "row %d has a horizon or a quantile, which only a live stream has; set open-rounds above 0", i+1)
+	}
 	number := row.Round
 	if !row.HasRound {
 		if number = state.LastRound + state.Skipped; number == math.MaxInt64 || state.Skipped == math.MaxInt64 {
@@ -126,8 +146,11 @@ func (t *turn) playRow(i int) *codec.Rejection {
 	}
 	outcome, err := state.Learner.Update(squint.Round{Experts: row.Experts, Values: row.Values, Actual: row.Actual})
 	if err != nil {
-		return t.learnerRejection(i, err)
+		var r *codec.Rejection
+		r, t.cause = learnerRejection(i, err, state.Learner)
+		return r
 	}
+	t.setAside += outcome.SetAside
 	switch {
 	case outcome.Played:
 		state.LastRound, state.HasRound, state.Skipped = number, true, 0
@@ -148,39 +171,33 @@ func (t *turn) noteLeader(leader string) {
 	t.leader, t.leaderKnown = leader, true
 }
 
-// report completes t.last from the learner, and passes it on.
+// report completes t.last from the learner, and adds it to the output.
 func (t *turn) report() *codec.Rejection {
-	w, learner := &t.last, t.state.Learner
-	w.Experts, w.Weights = learner.Experts(), learner.Weights()
-	var leader string
-	leader, w.Regret, w.Bound = learner.Regret()
-	t.noteLeader(leader)
-	// The output message has microseconds, and replay must say the same.
-	if excess := time.Duration(w.Time.Nanosecond()) % time.Microsecond; excess != 0 {
-		w.Time = w.Time.Add(-excess)
+	t.noteLeader(describe(&t.last, t.state.Learner, t.extras))
+	if t.sink.output == nil {
+		return nil
 	}
-	if t.sink.each != nil {
-		t.sink.each(*w)
+	r := t.sink.output.makeRoom(t.extras.sizer(), 1, len(t.last.Weights)+len(t.last.SetAside), t.nameBytes+nameBytes(t.last.SetAside))
+	if r == nil {
+		t.sink.output.add(&t.last)
 	}
-	if t.sink.output != nil {
-		return t.sink.output.add(w, t.nameBytes)
-	}
-	return nil
+	return r
 }
 
 const deleteStream = "delete the stream (a null value, or squint send --delete)"
 
-func (t *turn) learnerRejection(i int, err error) *codec.Rejection {
-	t.cause, _ = errors.AsType[*squint.RoundError](err)
-	switch e := t.cause; {
+// learnerRejection explains the learner's error in row i, and returns it too.
+func learnerRejection(i int, err error, learner *squint.Learner) (*codec.Rejection, *squint.RoundError) {
+	e, _ := errors.AsType[*squint.RoundError](err)
+	switch {
 	case e != nil && e.Kind == squint.OutOfRange:
 		return codec.Reject(codec.ReasonOutOfRange,
 			"row %d, expert %.64q: the loss %g is outside the stream's loss range %s; correct it or, to move the stream to an automatic scale, %s and send again with the header %sloss-range: auto",
-			i+1, e.Expert, e.Value, t.state.Learner.Settings().Range, deleteStream, codec.HeaderPrefix)
+			i+1, e.Expert, e.Value, learner.Settings().Range, deleteStream, codec.HeaderPrefix), e
 	case e != nil && e.Expert == "" && e.Kind != squint.Mismatch:
-		return codec.Reject(codec.ReasonBadValue, `row %d, column "actual": %v`, i+1, err)
+		return codec.Reject(codec.ReasonBadValue, `row %d, column "actual": %v`, i+1, err), e
 	}
-	return codec.Reject(codec.ReasonBadValue, "row %d: %v", i+1, err)
+	return codec.Reject(codec.ReasonBadValue, "row %d: %v", i+1, err), e
 }
 
 func (t *turn) staleRejection() *codec.Rejection {

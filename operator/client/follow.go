@@ -15,9 +15,9 @@ import (
 	"github.com/squintstream/squintstream/internal/topics"
 )
 
-// FollowOptions are for [Follow] and [FollowDeadLetters].
+// FollowOptions are for [Follow], [FollowBlends] and [FollowDeadLetters].
 type FollowOptions struct {
-	// Topic defaults to "weights", or for dead letters to "squint-dead-letters".
+	// Topic defaults to "weights", to "blends", or to "squint-dead-letters".
 	Topic string
 	// FromBeginning starts at the oldest record kept, not at the newest.
 	FromBeginning bool
@@ -30,7 +30,8 @@ type Update struct {
 	Stream string
 	// Source is the input's PARTITION:OFFSET.
 	Source string
-	// Rounds holds the last round, or every round under --emit round.
+	// Rounds holds the last round, or every round under --emit round. A live
+	// stream has a row for each lane.
 	Rounds []codec.Weights
 	// Deleted says that the stream is gone, and there are no rounds.
 	Deleted bool
@@ -51,6 +52,27 @@ func Follow(ctx context.Context, cluster Cluster, options FollowOptions, handle 
 			return fmt.Errorf("%s at offset %d holds no weights: %w; is this the operator's output?", from, r.Offset, err)
 		}
 		return handle(update)
+	})
+}
+
+// Blends is the operator's answer to a message of forecasts, or one part of it.
+type Blends struct {
+	Stream string
+	// Source is the input's PARTITION:OFFSET.
+	Source string
+	// Rows replace any earlier blends for the same rounds and lanes.
+	Rows []codec.Blend
+}
+
+// FollowBlends is [Follow] for the blends topic.
+func FollowBlends(ctx context.Context, cluster Cluster, options FollowOptions, handle func(Blends) error) error {
+	options.Topic = cmp.Or(options.Topic, "blends")
+	return follow(ctx, cluster, options, func(from kafka.Partition, r *kafka.Record) error {
+		rows, err := codec.DecodeBlends(r.Value)
+		if err = cmp.Or(r.Unreadable, err); err != nil {
+			return fmt.Errorf("%s at offset %d holds no blends: %w; is this the operator's --blends topic?", from, r.Offset, err)
+		}
+		return handle(Blends{Stream: string(r.Key), Source: r.Header(codec.HeaderSource), Rows: rows})
 	})
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"strconv"
 	"sync"
@@ -14,51 +15,17 @@ import (
 	"github.com/squintstream/squintstream/internal/memo"
 )
 
-// The output message's version, in its schema's metadata.
-const (
-	formatKey     = "squint.format"
-	weightsFormat = 1
-)
-
-// ErrNewerFormat marks a state record or an output message that a later version
-// of squintstream wrote.
-var ErrNewerFormat = errors.New("written by a newer version of squintstream")
-
-// The positions of the output's columns in weightsSchema.
-const (
-	outRound = iota
-	outTime
-	outExperts
-	outWeights
-	outLoss
-	outForecast
-	outRegret
-	outBound
-	outCount
-)
-
-var weightsSchema = arrow.NewSchema([]arrow.Field{
-	outRound:    {Name: "round", Type: arrow.PrimitiveTypes.Int64},
-	outTime:     {Name: "time", Type: timeType, Nullable: true},
-	outExperts:  {Name: "experts", Type: textListType},
-	outWeights:  {Name: "weights", Type: floatListType},
-	outLoss:     {Name: "loss", Type: arrow.PrimitiveTypes.Float64, Nullable: true},
-	outForecast: {Name: "forecast", Type: arrow.PrimitiveTypes.Float64, Nullable: true},
-	outRegret:   {Name: "regret", Type: arrow.PrimitiveTypes.Float64, Nullable: true},
-	outBound:    {Name: "bound", Type: arrow.PrimitiveTypes.Float64, Nullable: true},
-}, new(arrow.MetadataFrom(map[string]string{formatKey: strconv.Itoa(weightsFormat)})))
-
-// weightsPlan says where the columns are in output messages of one schema. They
+// answerPlan says where the columns are in output messages of one schema. They
 // are found by name, so that more can be added without a new format.
-type weightsPlan struct {
+type answerPlan struct {
 	schema *arrowsafe.Schema
 	column [outCount]int
 }
 
-var weightsPlans = memo.New[*weightsPlan](256 << 10)
+var answerPlans = memo.New[*answerPlan](256 << 10)
 
-func weightsPlanFor(schemaBytes []byte) (*weightsPlan, error) {
-	if p, ok := weightsPlans.Get(schemaBytes); ok {
+func answerPlanFor(schemaBytes []byte) (*answerPlan, error) {
+	if p, ok := answerPlans.Get(schemaBytes); ok {
 		return p, nil
 	}
 	schema, err := arrowsafe.ParseSchema(schemaBytes)
@@ -71,26 +38,51 @@ func weightsPlanFor(schemaBytes []byte) (*weightsPlan, error) {
 	} else if version != weightsFormat {
 		return nil, fmt.Errorf("its schema does not have %s = %d", formatKey, weightsFormat)
 	}
-	p := &weightsPlan{schema: schema}
-	for i, want := range weightsSchema.Fields() {
+	p := &answerPlan{schema: schema}
+	for i, want := range outFields {
 		p.column[i] = slices.IndexFunc(schema.Fields, func(f arrowsafe.Field) bool {
 			return f.Name == want.Name && arrow.TypeEqual(f.Type, want.Type)
 		})
-		if p.column[i] == absent {
-			return nil, fmt.Errorf("it has no column %q of type %v", want.Name, want.Type)
+	}
+	answerPlans.Put(schemaBytes, p, schema.Size)
+	return p, nil
+}
+
+// holds returns an error unless the messages are of this kind: 0 or ofBlends.
+func (p *answerPlan) holds(kind layout) error {
+	for _, column := range forms[kind]().columns {
+		if p.column[column] == absent {
+			return fmt.Errorf("it has no column %q of type %v", outFields[column].Name, outFields[column].Type)
 		}
 	}
-	weightsPlans.Put(schemaBytes, p, schema.Size)
-	return p, nil
+	if kind == ofBlends && p.column[outRegret] != absent {
+		return errors.New("it holds weights")
+	}
+	return nil
 }
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
 // DecodeWeights decodes the value of an output message. It is as careful as a
 // Decoder, and safe for concurrent use. The result does not refer to value.
-func DecodeWeights(value []byte) ([]Weights, error) {
+func DecodeWeights(value []byte) ([]Weights, error) { return decodeAnswer(value, 0, "weights") }
+
+// DecodeBlends is DecodeWeights for a message on the blends topic.
+func DecodeBlends(value []byte) ([]Blend, error) {
+	rows, err := decodeAnswer(value, ofBlends, "blends")
+	if err != nil {
+		return nil, err
+	}
+	blends := make([]Blend, len(rows))
+	for i := range rows {
+		blends[i] = rows[i].blend()
+	}
+	return blends, nil
+}
+
+func decodeAnswer(value []byte, kind layout, what string) ([]Weights, error) {
 	s := scratches.Get().(*scratch)
-	rows, err := s.weights(value)
+	rows, err := s.answer(value, kind)
 	s.values = nil // the caller's now
 	s.finish()
 	scratches.Put(s)
@@ -98,12 +90,12 @@ func DecodeWeights(value []byte) ([]Weights, error) {
 		err = errors.New(r.Detail)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("cannot read the message as weights: %w", err)
+		return nil, fmt.Errorf("cannot read the message as %s: %w", what, err)
 	}
 	return rows, nil
 }
 
-func (s *scratch) weights(value []byte) ([]Weights, error) {
+func (s *scratch) answer(value []byte, kind layout) ([]Weights, error) {
 	// The operator publishes at most MaxDecodedBytes at once, and a decoded
 	// weight with its name is charged twice what it takes in a message.
 	s.left = 2 * MaxDecodedBytes
@@ -111,7 +103,10 @@ func (s *scratch) weights(value []byte) ([]Weights, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, err := weightsPlanFor(schema)
+	p, err := answerPlanFor(schema)
+	if err == nil {
+		err = p.holds(kind)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -134,7 +129,7 @@ func (s *scratch) weights(value []byte) ([]Weights, error) {
 		}
 		rows = slices.Grow(rows, batch.Rows)
 		for i := range batch.Rows {
-			row, err := s.weightsRow(p, batch.Columns, i)
+			row, err := s.answerRow(p, batch.Columns, i)
 			if err != nil {
 				return nil, err
 			}
@@ -143,21 +138,38 @@ func (s *scratch) weights(value []byte) ([]Weights, error) {
 	}
 }
 
-func (s *scratch) weightsRow(p *weightsPlan, columns []arrowsafe.Column, i int) (row Weights, err error) {
-	column := func(out int) *arrowsafe.Column { return &columns[p.column[out]] }
+func (s *scratch) answerRow(p *answerPlan, columns []arrowsafe.Column, i int) (row Weights, err error) {
 	var (
-		errs           [outCount]error
-		hasRound       bool
-		names, weights arrowsafe.Items
+		errs                  [outCount]error
+		hasRound              bool
+		names, weights, aside arrowsafe.Items
 	)
+	has := func(out int) bool { return p.column[out] != absent }
+	column := func(out int) *arrowsafe.Column { return &columns[p.column[out]] }
+	float := func(out int) (x float64) {
+		if x = math.NaN(); has(out) {
+			x, errs[out] = column(out).Float(i)
+		}
+		return x
+	}
 	row.Round, hasRound, errs[outRound] = column(outRound).Int(i)
 	row.Time, errs[outTime] = column(outTime).Time(i)
 	names, errs[outExperts] = column(outExperts).List(i)
 	weights, errs[outWeights] = column(outWeights).List(i)
-	row.Loss, errs[outLoss] = column(outLoss).Float(i)
-	row.Forecast, errs[outForecast] = column(outForecast).Float(i)
-	row.Regret, errs[outRegret] = column(outRegret).Float(i)
-	row.Bound, errs[outBound] = column(outBound).Float(i)
+	row.Loss, row.Forecast, row.Regret, row.Bound = float(outLoss), float(outForecast), float(outRegret), float(outBound)
+	if row.Live = has(outHorizon); row.Live {
+		row.Lane.Horizon, row.Lane.HasHorizon, errs[outHorizon] = column(outHorizon).Int(i)
+		if quantile := float(outQuantile); quantile > 0 {
+			row.Lane.Quantile = quantile
+		}
+	}
+	if row.HasOffset = has(outOffset); row.HasOffset {
+		row.Offset = float(outOffset)
+	}
+	if has(outSetAside) {
+		aside, errs[outSetAside] = column(outSetAside).List(i)
+		row.SetAside = []string{}
+	}
 	for _, err := range errs {
 		if err != nil {
 			return row, err
@@ -165,6 +177,11 @@ func (s *scratch) weightsRow(p *weightsPlan, columns []arrowsafe.Column, i int) 
 	}
 	if !hasRound || names.Len != weights.Len {
 		return row, errors.New("a row lacks its round, or a weight for each expert")
+	}
+	if aside.Len > 0 {
+		if row.SetAside, err = s.names(aside); err != nil {
+			return row, err
+		}
 	}
 	if row.Experts, err = s.names(names); err != nil {
 		return row, err

@@ -1,0 +1,269 @@
+package book
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/squintstream/squintstream/operator/squint"
+)
+
+// The stored book, a part of state format 2. A count is an unsigned varint, a
+// number a signed one, a float a little-endian double, and an option a byte 0,
+// or a byte 1 and a number.
+//
+//	count   experts, then a count and that many bytes for each
+//	count   lanes, then for each:
+//	  option  horizon
+//	  float   quantile, or 0
+//	  uint32  length of the learner, little-endian, then the learner
+//	option  the floor
+//	count   rounds, then for each:
+//	  number  how far it is above the round before, or above 0, modulo 2⁶⁴
+//	  count   sheets, 0 if it is closed
+//	  float   the actual, if it is closed; otherwise:
+//	  option  time, in microseconds
+//	  number  when it was opened, in milliseconds
+//	  for each sheet:
+//	    count   its lane's place
+//	    float   the blend, then the offset in it
+//	    count   entries, then a count and two floats for each: seat, value, weight
+
+// Upper bounds on the parts of that layout.
+const (
+	countBytes = 3 // of experts or lanes
+	fixedBytes = 2*countBytes + 1 + 2*binary.MaxVarintLen64
+	laneBytes  = 1 + binary.MaxVarintLen64 + 8 + 4
+	roundBytes = 3*binary.MaxVarintLen64 + countBytes + 1
+	sheetBytes = 2*countBytes + 16
+	entryBytes = 2 + 16
+)
+
+// Size returns an upper bound on the length of the stored book.
+func (b *Book) Size() int {
+	size := b.sizeWithoutLearners()
+	for i := range b.lanes {
+		size += b.lanes[i].Learner.BinarySize()
+	}
+	return size
+}
+
+// Room is like Size, but as if every expert had joined every lane. Closing
+// rounds never raises it, so a book that has room can take any actual.
+func (b *Book) Room(settings squint.Settings) int {
+	return b.sizeWithoutLearners() + len(b.lanes)*settings.AtQuantile(0.5).MaxBinarySize(len(b.names), b.NameBytes())
+}
+
+// NameBytes returns the length of all the experts' names.
+func (b *Book) NameBytes() (n int) {
+	for _, name := range b.names {
+		n += len(name)
+	}
+	return n
+}
+
+func (b *Book) sizeWithoutLearners() int {
+	size := fixedBytes + countBytes*len(b.names) + b.NameBytes() + laneBytes*len(b.lanes) + roundBytes*len(b.rounds)
+	for i := range b.rounds {
+		for j := range b.rounds[i].Sheets {
+			size += sheetBytes + entryBytes*len(b.rounds[i].Sheets[j].Entries)
+		}
+	}
+	return size
+}
+
+// Append appends the stored book to dst.
+func (b *Book) Append(dst []byte) []byte {
+	dst = appendCount(dst, len(b.names))
+	for _, name := range b.names {
+		dst = append(appendCount(dst, len(name)), name...)
+	}
+	dst = appendCount(dst, len(b.lanes))
+	for i := range b.lanes {
+		lane := &b.lanes[i]
+		dst = appendFloat(appendOption(dst, lane.Key.Horizon, lane.Key.HasHorizon), lane.Key.Quantile)
+		start := len(dst) + 4
+		dst, _ = lane.Learner.AppendBinary(append(dst, 0, 0, 0, 0)) // never fails
+		binary.LittleEndian.PutUint32(dst[start-4:], uint32(len(dst)-start))
+	}
+	dst = appendCount(appendOption(dst, b.floor, b.hasFloor), len(b.rounds))
+	before := int64(0)
+	for i := range b.rounds {
+		dst = b.appendRound(binary.AppendVarint(dst, b.rounds[i].Number-before), &b.rounds[i])
+		before = b.rounds[i].Number
+	}
+	return dst
+}
+
+func (b *Book) appendRound(dst []byte, r *Round) []byte {
+	if dst = appendCount(dst, len(r.Sheets)); !r.Open() {
+		return appendFloat(dst, r.Actual)
+	}
+	dst = binary.AppendVarint(appendOption(dst, r.micros, r.hasTime), r.Opened)
+	lane := 0
+	for i := range r.Sheets {
+		sheet := &r.Sheets[i]
+		if b.lanes[lane].Key != sheet.Key {
+			lane, _ = b.findLane(sheet.Key)
+		}
+		dst = appendFloat(appendFloat(appendCount(dst, lane), sheet.Forecast), sheet.Offset)
+		dst = appendCount(dst, len(sheet.Entries))
+		for _, e := range sheet.Entries {
+			dst = appendFloat(appendFloat(appendCount(dst, int(e.Seat)), e.Value), e.Weight)
+		}
+		lane++
+	}
+	return dst
+}
+
+func appendCount(dst []byte, n int) []byte { return binary.AppendUvarint(dst, uint64(n)) }
+
+func appendFloat(dst []byte, x float64) []byte {
+	return binary.LittleEndian.AppendUint64(dst, math.Float64bits(x))
+}
+
+func appendOption(dst []byte, n int64, has bool) []byte {
+	if !has {
+		return append(dst, 0)
+	}
+	return binary.AppendVarint(append(dst, 1), n)
+}
+
+var errDamaged = errors.New("its book of rounds is not valid")
+
+// Decode reads a stored book, and keeps no reference to data.
+func Decode(data []byte) (*Book, error) {
+	in, b := decoder{data: data}, new(Book)
+	b.names = in.names()
+	b.lanes = make([]Lane, in.items(1+8+4))
+	for i := range b.lanes {
+		if err := in.lane(&b.lanes[i]); err != nil {
+			return nil, fmt.Errorf("lane %d: %w", i+1, err)
+		}
+		in.require(i == 0 || b.lanes[i-1].Key.compare(b.lanes[i].Key) < 0)
+	}
+	b.floor, b.hasFloor = in.option()
+	b.rounds = make([]Round, in.items(1+1+8))
+	in.sheets, in.entries = make([]Sheet, 0, len(b.rounds)), make([]Entry, 0, len(in.data)/(1+16))
+	before := int64(0)
+	for i := range b.rounds {
+		r := &b.rounds[i]
+		r.Number = before + in.number()
+		in.require(i == 0 && (!b.hasFloor || r.Number > b.floor) || i > 0 && r.Number > before)
+		in.round(b, r)
+		before = r.Number
+	}
+	if in.failed || len(in.data) > 0 {
+		return nil, errDamaged
+	}
+	return b, nil
+}
+
+// A decoder takes values off the front of data. After a fault it gives zeros,
+// so that its caller checks once, at the end.
+type decoder struct {
+	data   []byte
+	failed bool
+	// All rounds share these, so that a book takes few allocations.
+	sheets  []Sheet
+	entries []Entry
+}
+
+func (d *decoder) require(ok bool) {
+	if !ok {
+		d.data, d.failed = nil, true
+	}
+}
+
+func (d *decoder) take(n int) (taken []byte) {
+	if d.require(n <= len(d.data)); !d.failed {
+		taken, d.data = d.data[:n], d.data[n:]
+	}
+	return taken
+}
+
+// below reads a count that is less than limit.
+func (d *decoder) below(limit int) int {
+	n, size := binary.Uvarint(d.data)
+	if d.require(size > 0 && n < uint64(limit)); d.failed {
+		return 0
+	}
+	d.data = d.data[size:]
+	return int(n)
+}
+
+// items reads a count of things that each take at least so many bytes.
+func (d *decoder) items(each int) int { return d.below(len(d.data)/each + 1) }
+
+func (d *decoder) number() int64 {
+	n, size := binary.Varint(d.data)
+	d.require(size > 0)
+	d.take(size)
+	return n
+}
+
+func (d *decoder) float() float64 {
+	if b := d.take(8); b != nil {
+		return math.Float64frombits(binary.LittleEndian.Uint64(b))
+	}
+	return 0
+}
+
+func (d *decoder) option() (int64, bool) {
+	if d.below(2) == 0 {
+		return 0, false
+	}
+	return d.number(), true
+}
+
+func (d *decoder) names() []string {
+	names := make([]string, d.items(1))
+	d.require(len(names) < 1<<14) // or a seat would outgrow entryBytes
+	for i := range names {
+		names[i] = string(d.take(d.items(1)))
+	}
+	return names
+}
+
+func (d *decoder) lane(l *Lane) error {
+	l.Key.Horizon, l.Key.HasHorizon = d.option()
+	l.Key.Quantile = d.float()
+	d.require(l.Key.Quantile >= 0 && l.Key.Quantile < 1)
+	var learner []byte
+	if length := d.take(4); length != nil {
+		learner = d.take(int(binary.LittleEndian.Uint32(length) & math.MaxInt32))
+	}
+	if d.failed {
+		return errDamaged
+	}
+	l.Learner = new(squint.Learner)
+	return l.Learner.UnmarshalBinary(learner)
+}
+
+func (d *decoder) round(b *Book, r *Round) {
+	n := d.items(2 + 16)
+	if n == 0 {
+		r.Actual = d.float()
+		return
+	}
+	r.micros, r.hasTime = d.option()
+	r.Opened = d.number()
+	d.sheets = slices.Grow(d.sheets, n)
+	r.Sheets, d.sheets = d.sheets[:n:n], d.sheets[n:n]
+	before := -1
+	for i := range r.Sheets {
+		lane, sheet := d.below(len(b.lanes)), &r.Sheets[i]
+		sheet.Forecast, sheet.Offset = d.float(), d.float()
+		n := d.items(1 + 16)
+		if d.require(lane > before && n > 0 && n <= cap(d.entries)); d.failed {
+			return
+		}
+		sheet.Key, before = b.lanes[lane].Key, lane
+		sheet.Entries, d.entries = d.entries[:n:n], d.entries[n:n]
+		for j := range sheet.Entries {
+			sheet.Entries[j] = Entry{Seat: int32(d.below(len(b.names))), Value: d.float(), Weight: d.float()}
+		}
+	}
+}
