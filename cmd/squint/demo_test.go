@@ -19,8 +19,8 @@ func TestTheSavedDemoFeedReplays(t *testing.T) {
 	}
 	summary, _ := replayed(t, "", feed, "--report", report)
 	if !strings.Contains(summary, "2,160 rounds of forecasts, 3 streams, 4 experts") ||
-		len(regexp.MustCompile(`% lower\n`).FindAllString(summary, -1)) != 3 {
-		t.Errorf("the mixture should beat its three rivals on the whole feed:\n%s", summary)
+		len(regexp.MustCompile(`% lower +3 of 3`).FindAllString(summary, -1)) != 5 {
+		t.Errorf("the mixture should beat its five rivals on the whole feed:\n%s", summary)
 	}
 	if page, err := os.ReadFile(report); err != nil || !bytes.Contains(page, []byte("bakery-sales")) {
 		t.Errorf("the report lacks a stream: %v", err)

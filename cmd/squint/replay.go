@@ -15,8 +15,10 @@ import (
 )
 
 type replayCmd struct {
-	Format string `enum:"summary,csv,jsonl" default:"summary" help:"summary, or every round as csv or jsonl."`
-	Report string `placeholder:"FILE.html" help:"Also write the summary and charts as one page that works offline."`
+	Format    string `enum:"summary,csv,jsonl" default:"summary" help:"summary, or every round as csv or jsonl."`
+	Report    string `placeholder:"FILE.html" help:"Also write the summary and charts as one page that works offline."`
+	NoValues  bool   `help:"Keep the blends and actuals of live streams out of the report."`
+	NoCompare bool   `help:"Save time by not scoring other settings and the best fixed blend."`
 
 	Table   fileFlags    `embed:""`
 	Learner learnerFlags `embed:""`
@@ -33,10 +35,13 @@ func (c replayCmd) Run(ctx context.Context, out streams) error {
 	for _, warning := range append(c.unusedFlags(result), result.Warnings()...) {
 		_, _ = fmt.Fprintln(out.stderr, warning)
 	}
-	if c.Format != "summary" && c.Report == "" {
+	if assumed := result.Assumption(); assumed != "" && c.Format != "summary" { // the summary says it
+		_, _ = fmt.Fprintln(out.stderr, assumed)
+	}
+	if !c.scores() {
 		return nil
 	}
-	if result.Overall.Rounds == 0 {
+	if result.Rounds == 0 {
 		return fmt.Errorf("%s has no round to learn from; check the columns named above, and choose others with --experts or --actual", result.File)
 	}
 	if c.Format == "summary" {
@@ -58,6 +63,8 @@ func (c replayCmd) Run(ctx context.Context, out streams) error {
 	return nil
 }
 
+func (c replayCmd) scores() bool { return c.Format == "summary" || c.Report != "" }
+
 // play replays the file, printing its rounds if the format asks for them.
 func (c replayCmd) play(ctx context.Context, out streams) (*replay.Result, error) {
 	settings, err := c.Learner.settings()
@@ -70,7 +77,10 @@ func (c replayCmd) play(ctx context.Context, out streams) (*replay.Result, error
 	}
 	defer func() { _ = file.Close() }() // it was only read
 
-	options := replay.Options{Settings: settings, History: c.Report != ""}
+	options := replay.Options{
+		Settings: settings, Compare: c.scores() && !c.NoCompare,
+		History: c.Report != "", Values: !c.NoValues,
+	}
 	if c.Format == "summary" {
 		return replay.Run(ctx, file, options)
 	}

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -83,30 +84,49 @@ func TestReplayMatchesTheOracle(t *testing.T) {
 	}
 }
 
+// verdictOf reads the last figure of a row of the summary's verdict: the RMSE,
+// or for quantiles the pinball loss.
+func verdictOf(t *testing.T, summary, label string) float64 {
+	t.Helper()
+	_, verdict, _ := strings.Cut(summary, "\nOVERALL")
+	match := regexp.MustCompile(`\n` + label + `(?:  +([\d.,]+))+(?:\n|  )`).FindStringSubmatch(verdict)
+	if match == nil {
+		t.Fatalf("no row for %s in\n%s", label, summary)
+	}
+	figure, err := strconv.ParseFloat(strings.ReplaceAll(match[1], ",", ""), 64)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return figure
+}
+
 func TestReplayOfPublishedForecasts(t *testing.T) {
 	folder := os.Getenv("SQUINT_TEST_DATA")
 	if _, err := os.Stat(folder); err != nil {
 		t.Skip("SQUINT_TEST_DATA does not name a folder of published forecasts, which are not ours to distribute")
 	}
+	labels := []string{
+		"Mixture", "Plain average", `Best expert (?:of each stream|\(.*\))`, "Median", "Best fixed blend(?: of each stream)?",
+		"With --algorithm adaptive", "With --algorithm adaptive --debias on",
+	}
 	for _, c := range []struct {
-		args                   []string
-		extent                 string
-		mixture, average, best string // RMSE, worked out independently
+		args   []string
+		extent string
+		rmse   []float64 // by label, worked out independently: the fixed blends by SciPy's nnls
 	}{
-		{[]string{"prices-de.csv"}, "17,472 rounds of forecasts, 24 streams, 8 experts", `5\.890`, `5\.984`, `6\.009`},
-		{[]string{"french-load.csv"}, "398 rounds of forecasts, 1 stream, 65 experts", `1310`, `1774`, `1476`},
-		{[]string{"polls.csv"}, "1,001 rounds of forecasts, 1 stream, 5 experts", `0\.65(4[5-9]|5[0-4])`, `0\.84(0[5-9]|1[0-4])`, `1\.429`},
-		{[]string{"Forecasts_NP_DNN_LEAR_ensembles.csv", "--actual", "Real price"}, "17,472 rounds of forecasts, 1 stream, 10 experts", `3\.222`, `3\.262`, `3\.319`},
+		{[]string{"prices-de.csv"}, "17,472 rounds of forecasts, 24 streams, 8 experts", []float64{5.890, 5.984, 6.009, 6.040, 5.664, 5.817, 5.789}},
+		{[]string{"french-load.csv"}, "398 rounds of forecasts, 1 stream, 65 experts", []float64{1310, 1774, 1476, 1509, 1260, 1065, 1066}},
+		{[]string{"polls.csv"}, "1,001 rounds of forecasts, 1 stream, 5 experts", []float64{0.6554, 0.8414, 1.429, 0.9027, 0.7147, 0.4963, 0.4557}},
+		{[]string{"Forecasts_NP_DNN_LEAR_ensembles.csv", "--actual", "Real price"}, "17,472 rounds of forecasts, 1 stream, 10 experts", []float64{3.222, 3.262, 3.319}},
 	} {
 		t.Run(c.args[0], func(t *testing.T) {
 			summary, _ := replayed(t, "", append([]string{filepath.Join(folder, c.args[0])}, c.args[1:]...)...)
-			const meanLoss = `  +[\d.,]+  +`
-			for _, want := range []string{
-				c.extent, `\nMixture` + meanLoss + c.mixture + `\n`,
-				`\nPlain average` + meanLoss + c.average + ` `, `\nBest expert (of each stream|\(.*\))` + meanLoss + c.best + ` `,
-			} {
-				if !regexp.MustCompile(want).MatchString(summary) {
-					t.Errorf("no match for %s in\n%s", want, summary)
+			if !strings.Contains(summary, c.extent) {
+				t.Errorf("no %q in\n%s", c.extent, summary)
+			}
+			for i, want := range c.rmse {
+				if got := verdictOf(t, summary, labels[i]); got != want {
+					t.Errorf("%s: got %v, want %v", labels[i], got, want)
 				}
 			}
 		})
@@ -120,7 +140,9 @@ func TestReplaySummary(t *testing.T) {
 		`^standard input: 1 round of forecasts, 1 stream, 2 experts\nSettings: --algorithm variant --loss squared --discount 0.5\n`,
 		`\nlow +5\d\.\d% +1 +16\.00 +4\.000\nhigh +4\d\.\d% +1 +100\.0 +10\.00\n`,
 		`\nRegret against low is -3\.500; the guarantee bounds it by \d+`,
-		`\nMixture +9\.000 +3\.000\nPlain average +9\.000 +3\.000 +the same\nBest expert \(low\) +16\.00 +4\.000 +25\.0% lower\n`,
+		`\nMixture +9\.000 +3\.000\nPlain average +9\.000 +3\.000 +the same\nMedian +9\.000 +3\.000 +the same\n`,
+		`\nBest expert \(low\) +16\.00 +4\.000 +25\.0% lower\nBest fixed blend +0 +0 +3\.000 higher\n`,
+		`\nBest settings on this file \(as replayed\): --algorithm variant --discount 0\.5\n`,
 		`discounted`,
 	} {
 		if !regexp.MustCompile(want).MatchString(summary) {
@@ -165,7 +187,7 @@ func TestReplayKeepsNamesAsText(t *testing.T) {
 func TestReplayRefusals(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for _, c := range []struct{ input, flags, want string }{
-		{"a,b\n0,1\n0.5,7\n", "", `in.csv, line 3: the loss 7 of "b" is outside the range 0:1; use --loss-range auto`},
+		{"a,b\n0,1\n0.5,7\n", "", `in.csv, line 3: the loss 7 of "b" is outside the range 0:1; if the values are forecasts, name the observed column with --actual; if they are losses, use --loss-range auto`},
 		{"a,b\n0,1\n0.5,7\n", "--report out.html", `line 3`},
 		{"actual,a\n1,1\n0,1\n", "--loss percentage", `in.csv, line 3: the actual is 0, which has no percentage error; use --loss absolute`},
 		{"a,b\n0,1e200\n", "--loss-range auto", `line 2`},

@@ -32,7 +32,11 @@ func (m *mixture) cells(stream string) []string {
 	if m.lane.Quantile != 0 {
 		name += " q=" + exact(m.lane.Quantile)
 	}
-	return []string{name, strconv.FormatInt(m.round, 10), Time(m.time)}
+	round := strconv.FormatInt(m.round, 10)
+	if !m.time.IsZero() && m.round == m.time.UnixMicro() { // a live round that its time names
+		round = "-"
+	}
+	return []string{name, round, Time(m.time)}
 }
 
 func (m *mixture) top() string {

@@ -3,75 +3,24 @@ package replay
 import (
 	"fmt"
 	"maps"
-	"math"
 	"slices"
-	"strings"
 
 	"github.com/squintstream/squintstream/internal/render"
 )
 
 // This file words the findings once, for the summary and the report alike.
 
-// A Rival is a way of forecasting that the mixture is compared with.
-type Rival struct {
-	Label string
-	Total
-}
-
-// Rivals lists the plain average and the best experts, over all streams.
-func (r *Result) Rivals() []Rival {
-	rivals := []Rival{{"Plain average", r.Overall.Average}}
-	best := r.Overall.Best()
-	if len(r.Streams) == 1 {
-		return append(rivals, Rival{"Best expert (" + render.Clip(best.Name, 40) + ")", best.Total})
+// Experts returns the names of all that played.
+func (r *Result) Experts() (names []string) {
+	seen := map[string]bool{}
+	for _, p := range r.Parts {
+		for _, e := range p.Overall.Experts {
+			if !seen[e.Name] {
+				seen[e.Name], names = true, append(names, e.Name)
+			}
+		}
 	}
-	var each Total
-	for _, s := range r.Streams {
-		each.add(s.Best().Total)
-	}
-	return append(rivals,
-		Rival{"Best expert of each stream", each},
-		Rival{"Best expert overall (" + render.Clip(best.Name, 40) + ")", best.Total})
-}
-
-// Measure names the figure by which rivals are compared: RMSE where the squared
-// error is being learnt, and otherwise the mean loss.
-func (r *Result) Measure() string {
-	if r.byRMSE() {
-		return "RMSE"
-	}
-	return "mean loss"
-}
-
-// Figure is the Measure of t, which is one of the totals of s.
-func (r *Result) Figure(s *Scores, t Total) float64 {
-	if r.byRMSE() {
-		return s.RMSE(t)
-	}
-	return s.MeanLoss(t)
-}
-
-func (r *Result) byRMSE() bool { return r.Settings.Forecasts && r.Settings.Get("loss") == "squared" }
-
-// Gap says how the mixture's Measure differs from a rival's: "1.6% lower".
-// Its sign is -1 where the mixture did better, 1 where worse, and else 0.
-func (r *Result) Gap(s *Scores, rival Total) (text string, sign int) {
-	ours, theirs := r.Figure(s, s.Mixture), r.Figure(s, rival)
-	gap := math.Abs(ours - theirs)
-	switch {
-	case s.Rounds == 0:
-		return "-", 0
-	case gap <= 0.0005*math.Abs(theirs):
-		return "the same", 0
-	case ours < 0 || theirs <= 0 || ours > 100*theirs: // a percentage would mislead
-		text = render.Number(gap)
-	default:
-		text = render.Percent(gap / theirs)
-	}
-	if ours < theirs {
-		return text + " lower", -1
-	}
-	return text + " higher", 1
+	return names
 }
 
 // Extent says how much was played: "728 rounds of forecasts, 1 stream, 8 experts".
@@ -80,68 +29,127 @@ func (r *Result) Extent() string {
 	if r.Settings.Forecasts {
 		kind = "forecasts"
 	}
-	return fmt.Sprintf("%s of %s, %s, %s", render.Count(r.Overall.Rounds, "round"), kind,
-		render.Count(len(r.Streams), "stream"), render.Count(len(r.Overall.Experts), "expert"))
+	text := fmt.Sprintf("%s of %s, %s, %s", render.Count(r.Rounds, "round"), kind,
+		render.Count(len(r.streams), "stream"), render.Count(len(r.Experts()), "expert"))
+	var horizons, levels int
+	for _, p := range r.Parts {
+		horizons, levels = max(horizons, len(p.horizons)), max(levels, len(p.levels))
+	}
+	if horizons > 0 {
+		text += ", " + render.Count(horizons, "horizon")
+	}
+	if levels > 0 {
+		text += ", " + render.Count(levels, "quantile")
+	}
+	return text
 }
 
 // Flags gives the settings that took effect, as the flags that choose them.
-func (r *Result) Flags() string {
-	names := []string{"algorithm", "loss-range", "discount", "prior"}
-	if r.Settings.Forecasts {
-		names[1] = "loss"
-	}
-	var flags []string
-	for _, name := range names {
-		if value := r.Settings.Get(name); value != "" {
-			flags = append(flags, "--"+name, shellWord(render.Text(value)))
-		}
-	}
-	return strings.Join(flags, " ")
-}
+func (r *Result) Flags() string { return flags(r.Settings, true) }
 
-func shellWord(s string) string {
-	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.,:=+-"
-	if strings.Trim(s, plain) == "" {
-		return s
+// Assumption says what was assumed about the delay, or is "" if it was given.
+func (r *Result) Assumption() string {
+	if r.delayed || !r.Settings.Forecasts {
+		return ""
 	}
-	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
+	return "This assumes that each actual was known before the next forecast. If not, give --delay, --horizon or --issued."
 }
 
 // Notes says how to read the figures.
 func (r *Result) Notes() []string {
-	notes := []string{"Best experts are chosen in hindsight, by mean loss. The mixture only ever used earlier rounds."}
-	if r.Settings.Forecasts {
-		notes = append(notes, "Weights seek the best blend, so a poor expert who offsets the others' errors can outweigh a good one.")
+	notes := []string{"Whatever is called best was chosen in hindsight. The mixture is scored on what it issued at the time."}
+	note := func(applies bool, text string) {
+		if applies {
+			notes = append(notes, text)
+		}
 	}
-	if slices.ContainsFunc(r.Overall.Experts, func(e Expert) bool { return e.Awake < r.Overall.Rounds }) {
-		notes = append(notes, "Some experts slept. The plain average stands in for them then, so all figures cover the same rounds.")
+	some := func(test func(*Group) bool) bool {
+		return slices.ContainsFunc(r.Parts, func(p *Part) bool { return slices.ContainsFunc(p.Streams, test) })
 	}
-	if r.Settings.Get("discount") != "1" {
-		notes = append(notes, "Regret and its bound are discounted. The other figures weigh all rounds equally.")
+	slept := slices.ContainsFunc(r.Parts, func(p *Part) bool {
+		return slices.ContainsFunc(p.Overall.Experts, func(e Expert) bool { return e.Awake < p.Overall.Rounds })
+	})
+	note(r.Settings.Forecasts, "Weights seek the best blend, so a poor expert who offsets the others' errors can outweigh a good one.")
+	note(slept, "Some experts slept. The plain average stands in for them then, so all figures cover the same rounds.")
+	note(len(r.setAside) > 0, r.setAsideNote())
+	note(some(func(g *Group) bool { return g.Lanes() > 1 }), "Each horizon and quantile has its own learner. Weights, regret and bound are means over them.")
+	note(r.delayed || r.Settings.Debiased(), "What a delay or an offset adds to the bound is measured, not guaranteed.")
+	note(r.Settings.Get("discount") != "1", "Regret and its bound are discounted. The other figures weigh all rounds equally.")
+	note(r.tooWide, "There are too many experts to find the best fixed blend; choose fewer with --experts.")
+	for _, t := range r.trials {
+		note(t.refused != "", fmt.Sprintf("%s is not compared: it would refuse %s.", t.label, t.refused))
 	}
 	return notes
 }
 
-// Warnings tells of rows that were not played and priors that were not used.
-func (r *Result) Warnings() (warnings []string) {
-	if r.stale.rows > 0 {
-		warnings = append(warnings, fmt.Sprintf(
-			"Skipped %s whose round is not above the stream's last, as the operator would; the first is %s. "+
-				"If they are not repeats, sort the file by round, or name its stream column with --stream.",
-			render.Count(r.stale.rows, "stale row"), r.stale.first))
-	}
-	if r.skipped.rows > 0 {
-		lack := "no expert's loss"
-		if r.Settings.Forecasts {
-			lack = "no actual or no forecast"
+func (r *Result) setAsideNote() string {
+	var all int64
+	var worst string
+	for _, name := range slices.Sorted(maps.Keys(r.setAside)) {
+		if all += r.setAside[name]; r.setAside[name] > r.setAside[worst] {
+			worst = name
 		}
-		warnings = append(warnings, fmt.Sprintf("Skipped %s with %s; the first is %s.",
-			render.Count(r.skipped.rows, "row"), lack, r.skipped.first))
 	}
+	share := "all"
+	if r.setAside[worst] < all {
+		share = render.Percent(float64(r.setAside[worst]) / float64(all))
+	}
+	return fmt.Sprintf("The guard set aside %s (%s from %s). The average, the median and the experts are scored without them too.",
+		render.Count(all, "forecast"), share, render.Clip(worst, nameWidth))
+}
+
+// Warnings tells of rows and rounds that were not played, and priors that were not used.
+func (r *Result) Warnings() (warnings []string) {
+	skipped := func(p passed, noun, why, remedy string) {
+		if p.rows > 0 {
+			warnings = append(warnings, fmt.Sprintf("Skipped %s %s; the first is %s.%s", render.Count(p.rows, noun), why, p.first, remedy))
+		}
+	}
+	lack := "with no expert's loss"
+	if r.Settings.Forecasts {
+		lack = "with no actual or no forecast"
+	}
+	if r.live() {
+		skipped(r.stale, "stale row", "whose round was closed or forgotten, as the operator would",
+			" If they are not repeats, name the stream column with --stream, or raise --open-rounds.")
+	} else {
+		skipped(r.stale, "stale row", "whose round is not above the stream's last, as the operator would",
+			" If they are not repeats, sort the file by round, or name its stream column with --stream.")
+	}
+	skipped(r.revised, "row", "with another actual for a closed round", " A round's first actual stands.")
+	skipped(r.skipped, "row", lack, "")
+	skipped(r.unmatched, "actual", "for a round with no forecasts", "")
+	if r.expired > 0 {
+		warnings = append(warnings, fmt.Sprintf("%s expired unscored, with no actual within %s. If it comes later, raise --open-rounds.",
+			render.Count(r.expired, "round"), render.Count(r.Settings.OpenRounds, "round")))
+	}
+	if r.open > 0 {
+		warnings = append(warnings, render.Count(r.open, "round")+" stayed open and unscored, with no actual by the end.")
+	}
+	played := r.Experts()
 	for _, name := range slices.Sorted(maps.Keys(r.Settings.Prior)) {
-		if _, known := r.Overall.index[name]; !known {
+		if !slices.Contains(played, name) {
 			warnings = append(warnings, fmt.Sprintf("--prior names %.64q, but no such expert played.", name))
 		}
 	}
 	return warnings
+}
+
+// Counted names what a part's Rounds count.
+func (p *Part) Counted() string {
+	if slices.ContainsFunc(p.Streams, func(g *Group) bool { return g.Lanes() > 1 }) {
+		return "Forecasts"
+	}
+	return "Rounds"
+}
+
+// Title names a part among the Parts, and is "" if it is alone.
+func (p *Part) Title() string {
+	switch {
+	case len(p.result.Parts) == 1:
+		return ""
+	case p.Quantiles:
+		return "Quantiles"
+	}
+	return "Point forecasts"
 }

@@ -1,25 +1,24 @@
 package replay
 
 import (
+	"cmp"
 	"slices"
 	"time"
-
-	"github.com/squintstream/squintstream/codec"
 )
 
 // A history holds at most maxSamples rounds, and fewer, down to minSamples,
-// when that keeps all histories together within sampleBudget weights.
+// when that keeps all histories together within sampleBudget weights and blends.
 const (
 	minSamples   = 32
 	maxSamples   = 1024
 	sampleBudget = 100_000
 )
 
-// MaxHistories is how many streams, the first in the file, get a history.
+// MaxHistories is how many series, the first to play, get a history.
 const MaxHistories = 1000
 
-// A Sample is a stream just after one round. Its slices follow the stream's
-// Experts, and are shorter if some had yet to join.
+// A Sample is a series just after one round. Its Weights and Experts follow the
+// series' Experts, and are shorter if some had yet to join.
 type Sample struct {
 	Round            int64
 	Played           int64 // rounds so far
@@ -28,38 +27,54 @@ type Sample struct {
 	Mixture, Average float64   // cumulative loss
 	Experts          []float64 // cumulative loss
 	Regret, Bound    float64
+
+	// Only if the Result has values:
+	Actual float64
+	Blends []Blend // by quantile
 }
 
-// A history is an evenly spaced sample of a stream's played rounds. When it is
+// A Blend is the forecast that was issued for a quantile, or for 0, a point.
+type Blend struct{ Quantile, Forecast float64 }
+
+// A history is an evenly spaced sample of a series' played rounds. When it is
 // full it drops every other sample, so its size does not depend on their number.
 type history struct {
 	samples []Sample
 	stride  int64 // rounds from one sample to the next
-	last    Sample
+	values  bool
 }
 
-// add records the round just scored. experts counts those of all histories.
-func (h *history) add(s *Scores, result codec.Weights, experts int) {
-	h.last = Sample{
-		Round: result.Round, Played: s.Rounds, Time: result.Time,
-		Weights: append(h.last.Weights[:0], result.Weights...),
-		Mixture: s.Mixture.Loss, Average: s.Average.Loss, Experts: h.last.Experts[:0],
-		Regret: result.Regret, Bound: result.Bound,
+func (s *Series) sample() Sample {
+	sample := Sample{
+		Round: s.round, Played: s.closed, Time: s.time, Weights: s.Weights(),
+		Mixture: s.Mixture.Loss, Average: s.Average.Loss, Experts: make([]float64, len(s.Experts)),
 	}
-	for _, e := range s.Experts {
-		h.last.Experts = append(h.last.Experts, e.Loss)
+	sample.Regret, sample.Bound = s.Regret()
+	for i, e := range s.Experts {
+		sample.Experts[i] = e.Loss
 	}
-	if (s.Rounds-1)%h.stride != 0 {
-		return
+	if s.history.values {
+		sample.Actual = s.actual
+		for _, l := range s.lanes {
+			if l.round == s.round {
+				sample.Blends = append(sample.Blends, Blend{l.key.Quantile, l.forecast})
+			}
+		}
+		slices.SortFunc(sample.Blends, func(a, b Blend) int { return cmp.Compare(a.Quantile, b.Quantile) })
 	}
-	sample := h.last
-	sample.Weights, sample.Experts = slices.Clone(sample.Weights), slices.Clone(sample.Experts)
-	h.samples = append(h.samples, sample)
-	h.thin(experts)
+	return sample
 }
 
-func (h *history) thin(experts int) {
-	limit := min(max(sampleBudget/max(experts, 1), minSamples), maxSamples)
+// add follows a round of s. width counts the numbers in one sample of every history.
+func (h *history) add(s *Series, width int) {
+	if (s.closed-1)%h.stride == 0 {
+		h.samples = append(h.samples, s.sample())
+		h.thin(width)
+	}
+}
+
+func (h *history) thin(width int) {
+	limit := min(max(sampleBudget/max(width, 1), minSamples), maxSamples)
 	for len(h.samples) > limit {
 		kept := make([]Sample, 0, len(h.samples)/2+1)
 		for i := 0; i < len(h.samples); i += 2 {
@@ -70,14 +85,14 @@ func (h *history) thin(experts int) {
 }
 
 // History returns every stride-th played round from the first, and the last.
-// It is empty unless the replay was asked for histories.
-func (s *Stream) History() (samples []Sample, stride int64) {
+// The stride is 0 if the series has no history.
+func (s *Series) History() (samples []Sample, stride int64) {
 	h := s.history
 	if h == nil {
 		return nil, 0
 	}
-	if s.Rounds == 0 || (s.Rounds-1)%h.stride == 0 {
+	if s.closed == 0 || (s.closed-1)%h.stride == 0 {
 		return h.samples, h.stride
 	}
-	return append(slices.Clip(h.samples), h.last), h.stride
+	return append(slices.Clip(h.samples), s.sample()), h.stride
 }

@@ -18,11 +18,13 @@ func explain(result step.Result, settings squint.Settings) string {
 	case refused == nil:
 		return result.Rejection.Detail
 	case refused.Kind == squint.OutOfRange:
-		return fmt.Sprintf("the loss %v of %.64q is outside the range %s; use --loss-range auto or a wider LO:HI, "+
-			"or, if the values are forecasts, name the observed column with --actual",
+		return fmt.Sprintf("the loss %v of %.64q is outside the range %s; if the values are forecasts, "+
+			"name the observed column with --actual; if they are losses, use --loss-range auto or a wider LO:HI",
 			refused.Value, refused.Expert, settings.Get("loss-range"))
 	case refused.Kind == squint.ZeroActual:
 		return "the actual is 0, which has no percentage error; use --loss absolute, or empty that cell to skip the round"
+	case refused.Kind == squint.NotFinite && refused.Expert != "" && settings.Forecasts:
+		return fmt.Sprintf("%v; correct or empty that cell, or have such forecasts set aside with --guard on", refused)
 	case refused.Kind == squint.NotFinite:
 		return fmt.Sprintf("%v; correct or empty that cell, or leave the column out with --ignore", refused)
 	default:

@@ -1,6 +1,7 @@
 // Package replay runs the operator's step over a table file, with no broker,
-// and scores the mixture against the plain average and each expert. Its memory
-// depends on the streams and experts, never on the number of rounds.
+// and scores the mixture against simpler ways of forecasting and against other
+// settings. Its memory depends on the streams, lanes and experts, never on the
+// number of rounds.
 package replay
 
 import (
@@ -9,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 
 	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/step"
@@ -26,10 +28,17 @@ type File interface {
 
 // Options says how to learn and what to keep.
 type Options struct {
+	// Settings make the streams live if they have open rounds.
 	Settings squint.Settings
-	// History keeps a sample of each stream's rounds, for charts.
-	History bool
-	// Each, if set, gets what the operator would publish for every round.
+	// Delayed says that the rows' order was worked out from when each actual
+	// was known.
+	Delayed bool
+	// Compare also scores other settings, and finds the best fixed blend.
+	Compare bool
+	// History keeps a sample of each series' rounds, for charts. With Values,
+	// those of live streams hold the blend and the actual.
+	History, Values bool
+	// Each, if set, gets what the operator would publish for every round and lane.
 	Each func(stream string, round codec.Weights) error
 }
 
@@ -37,36 +46,29 @@ type Options struct {
 type Result struct {
 	File     string
 	Settings squint.Settings
-	Streams  []*Stream // in order of first appearance
-	Overall  Scores
+	Rounds   int64   // played, however many lanes each had
+	Parts    []*Part // none if no round was played
+	// HasValues says that the histories hold blends and actuals.
+	HasValues bool
 
-	stale, skipped passed
+	streams       []*stream // in order of first appearance
+	trials        []*trial
+	delayed       bool // by flags, or by the order of the rows
+	hasFixed      bool // the best fixed blend was found for every series
+	tooWide       bool // it was given up
+	setAside      map[string]int64
+	open, expired int
+
+	stale, revised, skipped, unmatched passed
 }
 
-// A Stream is one stream's scores and learner.
-type Stream struct {
-	Name string
-	Scores
-
-	state   *codec.State
-	history *history
-}
-
-// Regret returns the stream's regret against its leading expert, and the
-// guarantee on it. They are NaN if no round was played.
-func (s *Stream) Regret() (leader string, regret, bound float64) {
-	if s.Rounds == 0 {
-		return "", math.NaN(), math.NaN()
-	}
-	return s.state.Learner.Regret()
-}
-
-// Weights returns the final weights of the stream's Experts.
-func (s *Stream) Weights() []float64 {
-	if s.Rounds == 0 {
-		return nil
-	}
-	return s.state.Learner.Weights()
+type stream struct {
+	name   string
+	state  *codec.State
+	trials [len(candidates)]*codec.State
+	lanes  map[codec.Lane]*lane
+	series []*Series
+	newest int64 // the highest round that a live row named
 }
 
 // passed counts rows that were not played.
@@ -82,16 +84,9 @@ func (p *passed) add(file File, line int) {
 }
 
 // Run plays every row of file. It stops at the first that the operator would
-// reject, except that stale rounds are passed over, as the operator does.
+// reject, except that stale rounds and revised actuals are passed over.
 func Run(ctx context.Context, file File, options Options) (*Result, error) {
-	p := player{
-		Result:  Result{File: file.Name(), Settings: options.Settings},
-		file:    file,
-		options: options,
-		step:    step.New(step.Options{Defaults: options.Settings}),
-		byName:  map[string]*Stream{},
-	}
-	p.Settings.Forecasts = file.Forecasts()
+	p := newPlayer(file, options)
 	for {
 		record, err := file.Read()
 		switch {
@@ -113,9 +108,36 @@ type player struct {
 	file    File
 	options Options
 	step    *step.Step
-	byName  map[string]*Stream
-	sampled int // experts, over all the streams that have a history
+	byName  map[string]*stream
+
+	histories int
+	sampled   int // numbers in one sample of every history
+	products  int // numbers in every hindsight
+
+	rows          [1]codec.Row
+	closing       []*Series // that learnt from the current row
+	values, awake []float64
 }
+
+func newPlayer(file File, options Options) *player {
+	p := &player{
+		Result: Result{File: file.Name(), Settings: options.Settings, delayed: options.Delayed, setAside: map[string]int64{}},
+		file:   file, options: options, step: newStep(options.Settings), byName: map[string]*stream{},
+	}
+	p.Settings.Forecasts = file.Forecasts() || p.live()
+	p.HasValues = options.History && options.Values && p.live()
+	if options.Compare {
+		p.trials, p.hasFixed = newTrials(p.Settings), p.squared()
+	}
+	return p
+}
+
+func newStep(settings squint.Settings) *step.Step {
+	return step.New(step.Options{Defaults: settings})
+}
+
+func (r *Result) live() bool    { return r.Settings.OpenRounds > 0 }
+func (r *Result) squared() bool { return r.Settings.Forecasts && r.Settings.Get("loss") == "squared" }
 
 // play sends one row through the step as a message of its own, so that a
 // rejection is about this line.
@@ -124,20 +146,37 @@ func (p *player) play(record table.Record) error {
 	if err != nil {
 		return err
 	}
-	input := codec.Input{Forecasts: p.Settings.Forecasts, Rows: []codec.Row{record.Row}}
-	result := p.step.Rows(s.state, input, func(round codec.Weights) {
-		p.score(s, record, round)
-		if p.options.Each != nil {
-			err = p.options.Each(s.Name, round)
+	p.rows[0], p.closing = record.Row, p.closing[:0]
+	input := codec.Input{Forecasts: p.Settings.Forecasts, Live: p.live(), Rows: p.rows[:]}
+	result := p.step.Play(s.state, input, func(round codec.Weights, row codec.Row) {
+		if !p.score(s, row, round) {
+			p.skipped.add(p.file, record.Line)
+		}
+		if p.options.Each != nil && err == nil {
+			err = p.options.Each(s.name, round)
 		}
 	})
 	switch {
 	case result.Rejection == nil:
-		s.state = result.State
 	case result.Rejection.Reason == codec.ReasonStaleRound:
 		p.stale.add(p.file, record.Line)
+		return err
+	case result.Rejection.Reason == codec.ReasonRevisedActual:
+		p.revised.add(p.file, record.Line)
+		return err
 	default:
 		return p.refuse(record, explain(result, p.Settings))
+	}
+	s.state = result.State
+	p.expired += result.Expired
+	if result.Unmatched > 0 {
+		p.unmatched.add(p.file, record.Line)
+	}
+	p.closeRound(s, record.Row)
+	for _, t := range p.trials {
+		if t.refused == "" && !t.play(s, input) {
+			t.refused = p.file.Where(record.Line)
+		}
 	}
 	return err
 }
@@ -146,7 +185,7 @@ func (p *player) refuse(record table.Record, why string) error {
 	return fmt.Errorf("%s, %s: %s", p.File, p.file.Where(record.Line), why)
 }
 
-func (p *player) stream(record table.Record) (*Stream, error) {
+func (p *player) stream(record table.Record) (*stream, error) {
 	if s := p.byName[record.Stream]; s != nil {
 		return s, nil
 	}
@@ -155,34 +194,37 @@ func (p *player) stream(record table.Record) (*Stream, error) {
 			"the stream's name %.64q is not 1 to %d bytes of UTF-8; fix it, or name the streams with --stream COLUMN or --key NAME",
 			record.Stream, codec.MaxKeyBytes))
 	}
-	s := &Stream{Name: record.Stream}
-	if p.options.History && len(p.Streams) < MaxHistories {
-		s.history = &history{stride: 1}
-	}
-	p.byName[s.Name] = s
-	p.Streams = append(p.Streams, s)
+	s := &stream{name: record.Stream, lanes: map[codec.Lane]*lane{}, newest: math.MinInt64}
+	p.byName[s.name] = s
+	p.streams = append(p.streams, s)
 	return s, nil
 }
 
-func (p *player) score(s *Stream, record table.Record, round codec.Weights) {
-	if math.IsNaN(round.Loss) {
-		p.skipped.add(p.file, record.Line)
-		return
-	}
-	joined := len(round.Experts) - len(s.Experts)
-	s.play(p.Settings, record.Row, round)
-	if s.history != nil {
-		p.sampled += joined
-		s.history.add(&s.Scores, round, p.sampled)
-	}
-}
-
 func (p *player) finish() *Result {
-	for _, s := range p.Streams {
-		if s.history != nil { // early streams were sampled before the later ones took their share
-			s.history.thin(p.sampled)
+	for _, s := range p.streams {
+		p.open += s.state.OpenRounds()
+	}
+	if p.Rounds == 0 {
+		return &p.Result
+	}
+	hasPoints := slices.ContainsFunc(p.streams, func(s *stream) bool {
+		return slices.ContainsFunc(s.series, func(s *Series) bool { return !s.key.quantiles })
+	})
+	parts := map[bool][]*Series{}
+	for _, s := range p.streams {
+		if len(s.series) == 0 { // it played no round, but is listed
+			p.series(s, seriesKey{quantiles: !hasPoints})
+		}
+		slices.SortStableFunc(s.series, byHorizon)
+		for _, series := range s.series {
+			p.finishSeries(series)
+			parts[series.key.quantiles] = append(parts[series.key.quantiles], series)
 		}
 	}
-	p.Overall = pool(p.Streams)
+	for _, quantiles := range []bool{false, true} {
+		if series := parts[quantiles]; series != nil {
+			p.Parts = append(p.Parts, newPart(&p.Result, series))
+		}
+	}
 	return &p.Result
 }

@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 
@@ -18,7 +19,10 @@ import (
 	"github.com/squintstream/squintstream/operator/squint"
 )
 
-var asleep = math.NaN()
+var (
+	asleep = math.NaN()
+	names  = []string{"a", "b", "c", "d", "e", "f"}
+)
 
 // generated is a file whose rows are made as they are read.
 type generated struct {
@@ -42,13 +46,13 @@ func (g *generated) Read() (table.Record, error) {
 type line struct {
 	stream string
 	actual float64
-	values []float64 // of a, b and c
+	values []float64 // of names
 }
 
 func file(forecasts bool, lines ...line) *generated {
 	return &generated{rows: len(lines), forecasts: forecasts, row: func(i int) (string, codec.Row) {
 		l := lines[i]
-		return l.stream, codec.Row{Experts: []string{"a", "b", "c"}[:len(l.values)], Values: l.values, Actual: l.actual}
+		return l.stream, codec.Row{Experts: names[:len(l.values)], Values: l.values, Actual: l.actual}
 	}}
 }
 
@@ -59,6 +63,25 @@ func run(t *testing.T, file File, options Options) *Result {
 		t.Fatal(err)
 	}
 	return result
+}
+
+func settingsOf(t *testing.T, flags string) (settings squint.Settings) {
+	t.Helper()
+	for pair := range slices.Chunk(strings.Fields(flags), 2) {
+		if err := settings.Set(strings.TrimPrefix(pair[0], "--"), pair[1]); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return settings
+}
+
+func summaryOf(t *testing.T, result *Result) string {
+	t.Helper()
+	var text strings.Builder
+	if err := result.WriteSummary(&text); err != nil {
+		t.Fatal(err)
+	}
+	return text.String()
 }
 
 func expect(t *testing.T, what string, got, want any) {
@@ -74,7 +97,7 @@ func TestAnExpertCannotWinBySleepingThroughHardRounds(t *testing.T) {
 		line{"s", 0, []float64{0.1, 0.2, 0}},
 		line{"s", 0, []float64{0.6, 1, asleep}},
 	), Options{})
-	s := result.Streams[0]
+	s := result.Parts[0].Streams[0]
 	expect(t, "average", s.Average.Loss, 0.7+0.1+0.8)
 	expect(t, "experts", s.Experts, []Expert{
 		{"a", 3, Total{Loss: 1.2}}, {"b", 3, Total{Loss: 2.1}}, {"c", 1, Total{Loss: 0.7 + 0 + 0.8}},
@@ -86,16 +109,20 @@ func TestAnExpertCannotWinBySleepingThroughHardRounds(t *testing.T) {
 }
 
 func TestForecastsAreAveragedBeforeTheyAreScored(t *testing.T) {
-	var settings squint.Settings
-	if err := settings.Set("loss", "absolute"); err != nil {
-		t.Fatal(err)
-	}
-	result := run(t, file(true, line{"s", 10, []float64{6, 20}}, line{"s", asleep, []float64{1, 2}}), Options{Settings: settings})
-	s := result.Overall
+	result := run(t, file(true, line{"s", 10, []float64{6, 20}}, line{"s", asleep, []float64{1, 2}}), Options{Settings: settingsOf(t, "--loss absolute")})
+	s := result.Parts[0].Overall
 	expect(t, "rounds", s.Rounds, int64(1))
-	expect(t, "totals", []Total{s.Mixture, s.Average, s.Best().Total}, []Total{{3, 9}, {3, 9}, {4, 16}})
-	expect(t, "measure", result.Measure(), "mean loss")
+	expect(t, "totals", []Total{s.Mixture, s.Average, s.Best().Total}, []Total{{3, 9, 1, 1}, {3, 9, 1, 1}, {4, 16, 0, 0}})
+	expect(t, "measure", result.Parts[0].Measure(), "mean loss")
 	expect(t, "warnings", result.Warnings(), []string{"Skipped 1 row with no actual or no forecast; the first is line 3."})
+}
+
+func losses(rivals []Rival) map[string]float64 {
+	byLabel := map[string]float64{}
+	for _, r := range rivals {
+		byLabel[r.Label] = r.Loss
+	}
+	return byLabel
 }
 
 func TestStreamsArePooled(t *testing.T) {
@@ -104,11 +131,10 @@ func TestStreamsArePooled(t *testing.T) {
 		line{"y", 0, []float64{0.9, 0.3, 0}},
 		line{"idle", 0, []float64{asleep}},
 	), Options{})
-	expect(t, "rivals", result.Rivals(), []Rival{
-		{"Plain average", Total{Loss: 0.3 + 0.4}},
-		{"Best expert of each stream", Total{Loss: 0.1 + 0}},
-		{"Best expert overall (c)", Total{Loss: 0.3 + 0}},
+	expect(t, "rivals", losses(result.Parts[0].Rivals()), map[string]float64{
+		"Plain average": 0.3 + 0.4, "Best expert of each stream": 0.1 + 0, "Best expert overall (c)": 0.3 + 0,
 	})
+	expect(t, "streams", len(result.Parts[0].Streams), 3)
 }
 
 func TestGapAvoidsMisleadingPercentages(t *testing.T) {
@@ -119,8 +145,7 @@ func TestGapAvoidsMisleadingPercentages(t *testing.T) {
 		{0.9, 1, "10.0% lower"}, {3, 2, "50.0% higher"}, {1, 1.0001, "the same"}, {0, 0, "the same"},
 		{0.5, 0, "0.5000 higher"}, {-2, -1, "1.000 lower"}, {1, 1e-9, "1.000 higher"},
 	} {
-		got, _ := new(Result).Gap(&Scores{Rounds: 1, Mixture: Total{Loss: c.ours}}, Total{Loss: c.theirs})
-		expect(t, fmt.Sprint(c.ours, " against ", c.theirs), got, c.want)
+		expect(t, fmt.Sprint(c.ours, " against ", c.theirs), gap(c.ours, c.theirs).Text, c.want)
 	}
 }
 
@@ -145,7 +170,7 @@ func TestHistoryIsAnEvenSampleWithBothEnds(t *testing.T) {
 			published[w.Round] = append([]float64(nil), w.Weights...)
 			return nil
 		}})
-		samples, stride := result.Streams[0].History()
+		samples, stride := result.Parts[0].Series[0].History()
 		if len(samples) < min(rows, maxSamples/2) || len(samples) > maxSamples+1 {
 			t.Errorf("%d rows gave %d samples", rows, len(samples))
 		}
@@ -155,13 +180,13 @@ func TestHistoryIsAnEvenSampleWithBothEnds(t *testing.T) {
 			}
 		}
 		last := samples[len(samples)-1]
-		expect(t, "the last sample", []float64{float64(last.Round), last.Mixture}, []float64{float64(rows), result.Overall.Mixture.Loss})
+		expect(t, "the last sample", []float64{float64(last.Round), last.Mixture}, []float64{float64(rows), result.Parts[0].Overall.Mixture.Loss})
 	}
 }
 
 func TestManyStreamsShareTheSampleBudget(t *testing.T) {
 	weights := 0
-	for _, s := range run(t, wavy(20*300, 20, 50), Options{History: true}).Streams {
+	for _, s := range run(t, wavy(20*300, 20, 50), Options{History: true}).Parts[0].Series {
 		samples, _ := s.History()
 		weights += (len(samples) - 1) * len(s.Experts)
 	}
@@ -171,19 +196,28 @@ func TestManyStreamsShareTheSampleBudget(t *testing.T) {
 }
 
 func TestMemoryDoesNotGrowWithTheRounds(t *testing.T) {
-	const few, many = 4 * maxSamples, 32 * maxSamples
-	heap := map[int64]int64{}
-	run(t, wavy(many, 1, 4), Options{History: true, Each: func(_ string, w codec.Weights) error {
-		if w.Round == few || w.Round == many {
-			var stats runtime.MemStats
-			runtime.GC()
-			runtime.ReadMemStats(&stats)
-			heap[w.Round] = int64(stats.HeapAlloc)
+	const few, many = 4 * maxSamples, 24 * maxSamples
+	live := &generated{rows: 2 * many, forecasts: true, row: func(i int) (string, codec.Row) {
+		round := int64(i/2 + 1)
+		if i%2 == 0 {
+			return "s", forecast(round, codec.Lane{}, math.Sin(float64(i)), 1)
 		}
-		return nil
-	}})
-	if grown := heap[many] - heap[few]; len(heap) != 2 || grown > 2*(many-few) {
-		t.Errorf("the live heap grew by %d bytes over %d rounds", grown, many-few)
+		return "s", actual(round, math.Cos(float64(i)))
+	}}
+	for flags, file := range map[string]File{"": wavy(many, 1, 4), "--open-rounds 5": live} {
+		heap := map[int64]int64{}
+		run(t, file, Options{Settings: settingsOf(t, flags), Compare: true, History: true, Values: true, Each: func(_ string, w codec.Weights) error {
+			if w.Round == few || w.Round == many {
+				var stats runtime.MemStats
+				runtime.GC()
+				runtime.ReadMemStats(&stats)
+				heap[w.Round] = int64(stats.HeapAlloc)
+			}
+			return nil
+		}})
+		if grown := heap[many] - heap[few]; len(heap) != 2 || grown > 2*(many-few) {
+			t.Errorf("%q: the heap grew by %d bytes over %d rounds", flags, grown, many-few)
+		}
 	}
 }
 
@@ -203,11 +237,8 @@ func TestRunStopsEarly(t *testing.T) {
 }
 
 func TestSummaryOfManyExpertsStaysShort(t *testing.T) {
-	var text strings.Builder
-	if err := run(t, wavy(50, 1, 65), Options{}).WriteSummary(&text); err != nil {
-		t.Fatal(err)
-	}
-	if lines := strings.Count(text.String(), "\n"); lines > 30 || !strings.Contains(text.String(), " more)") {
-		t.Errorf("%d lines:\n%s", lines, &text)
+	text := summaryOf(t, run(t, wavy(50, 1, 65), Options{Compare: true}))
+	if lines := strings.Count(text, "\n"); lines > 30 || !strings.Contains(text, " more)") {
+		t.Errorf("%d lines:\n%s", lines, text)
 	}
 }

@@ -2,6 +2,7 @@ package replay
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -20,21 +21,29 @@ const (
 // WriteSummary writes the findings as text. The verdict comes last, where it
 // stays on the screen however many streams there are.
 func (r *Result) WriteSummary(w io.Writer) error {
-	s := summary{Result: r}
+	var s summary
 	s.printf("%s: %s\nSettings: %s\n", render.Text(r.File), r.Extent(), r.Flags())
-	if len(r.Streams) == 1 {
-		s.experts(r.Streams[0])
-	} else {
-		s.streams()
+	for _, s.Part = range r.Parts {
+		if title := s.Title(); title != "" {
+			s.printf("\n== %s ==\n", title)
+		}
+		if len(s.Streams) == 1 {
+			s.experts(s.Streams[0])
+		} else {
+			s.streams()
+		}
+		for _, b := range s.Breakdowns() {
+			s.breakdown(b)
+		}
+		s.verdict()
 	}
-	s.verdict()
-	s.printf("\n%s\n", strings.Join(r.Notes(), "\n"))
+	s.printf("\n%s\n", strings.TrimSpace(r.Assumption()+"\n"+strings.Join(r.Notes(), "\n")))
 	_, err := s.text.WriteTo(w)
 	return err
 }
 
 type summary struct {
-	*Result
+	*Part
 	text bytes.Buffer
 }
 
@@ -44,18 +53,18 @@ func (s *summary) printf(format string, args ...any) { fmt.Fprintf(&s.text, form
 func (s *summary) table(titles []string, rows [][]string) {
 	columns := make([]render.Column, len(titles))
 	for i, title := range titles {
-		columns[i].Title, columns[i].Right = strings.CutPrefix(title, ">")
+		columns[i].Title, columns[i].Right = strings.CutPrefix(strings.ToUpper(title), ">")
 	}
 	s.printf("\n")
 	_ = render.WriteTable(&s.text, columns, rows) // a buffer takes every write
 }
 
-// figures returns the mean losses of totals and then, for forecasts, their RMSEs.
+// figures returns the mean losses of totals and then, for point forecasts, their RMSEs.
 func (s *summary) figures(scores *Scores, totals ...Total) (cells []string) {
 	for _, t := range totals {
 		cells = append(cells, render.Number(scores.MeanLoss(t)))
 	}
-	if s.Settings.Forecasts {
+	if s.HasRMSE() {
 		for _, t := range totals {
 			cells = append(cells, render.Number(scores.RMSE(t)))
 		}
@@ -65,14 +74,14 @@ func (s *summary) figures(scores *Scores, totals ...Total) (cells []string) {
 
 // titles returns the titles that go with figures.
 func (s *summary) titles(others ...string) []string {
-	titles := append([]string{">MEAN LOSS"}, others...)
-	if s.Settings.Forecasts {
+	titles := append([]string{">" + s.LossName()}, others...)
+	if s.HasRMSE() {
 		titles = append(append(titles, ">RMSE"), others...)
 	}
 	return titles
 }
 
-func (s *summary) experts(stream *Stream) {
+func (s *summary) experts(stream *Group) {
 	weights, best := stream.Weights(), stream.Best()
 	var rows [][]string
 	var unlisted float64
@@ -88,10 +97,13 @@ func (s *summary) experts(stream *Stream) {
 	if rest := len(weights) - len(rows); rest > 0 {
 		rows = append(rows, []string{fmt.Sprintf("(%d more)", rest), render.Percent(unlisted)})
 	}
-	s.table(append([]string{"EXPERT", ">FINAL WEIGHT", ">ROUNDS"}, s.titles()...), rows)
-	leader, regret, bound := stream.Regret()
-	s.printf("\nRegret against %s is %s; the guarantee bounds it by %s.\n",
-		render.Clip(leader, nameWidth), render.Number(regret), render.Number(bound))
+	s.table(append([]string{"expert", ">final weight", ">" + s.Counted()}, s.titles()...), rows)
+	leader := "the leading experts"
+	if stream.Lanes() == 1 {
+		leader = cmp.Or(render.Clip(s.Series[0].Leader, nameWidth), leader)
+	}
+	regret, bound := stream.Regret()
+	s.printf("\nRegret against %s is %s; the guarantee bounds it by %s.\n", leader, render.Number(regret), render.Number(bound))
 }
 
 func (s *summary) streams() {
@@ -107,22 +119,63 @@ func (s *summary) streams() {
 		for i, e := range stream.Experts {
 			experts[i] = e.Name
 		}
-		_, regret, bound := stream.Regret()
+		regret, bound := stream.Regret()
 		finals = append(finals, []string{
 			name, render.Number(regret), render.Number(bound), render.TopWeights(experts, stream.Weights(), listedWeights),
 		})
 	}
-	s.table([]string{"STREAM", ">REGRET", ">BOUND", "FINAL WEIGHTS"}, finals)
+	s.table([]string{"stream", ">regret", ">bound", "final weights"}, finals)
 	s.printf("\nThe mixture in each stream, beside the plain average and the best expert:\n")
-	s.table(slices.Concat([]string{"STREAM", ">ROUNDS"}, s.titles(">AVERAGE", ">BEST"), []string{"BEST EXPERT"}), scores)
+	s.table(slices.Concat([]string{"stream", ">" + s.Counted()}, s.titles(">average", ">best"), []string{"best expert"}), scores)
+}
+
+func (s *summary) breakdown(b Breakdown) {
+	var rows [][]string
+	for _, row := range b.Rows {
+		if !row.Minor {
+			rows = append(rows, slices.Concat([]string{row.Name, strconv.FormatInt(row.Rounds, 10)}, row.Figures, row.Coverage))
+		}
+	}
+	titles := []string{">" + b.By, ">forecasts", ">" + b.Measure, ">average", ">median"}
+	s.printf("\nThe mixture at each %s, beside the plain average and the median.", b.By)
+	if b.Coverage != "" {
+		titles = append(titles, ">coverage", ">average", ">median")
+		s.printf(" Coverage is %s.", b.Coverage)
+	}
+	s.printf("\n")
+	s.table(titles, rows)
+	if rest := len(b.Rows) - len(rows); rest > 0 {
+		s.printf("(%d more in the report)\n", rest)
+	}
 }
 
 func (s *summary) verdict() {
-	all := &s.Overall
-	rows := [][]string{append([]string{"Mixture"}, s.figures(all, all.Mixture)...)}
-	for _, rival := range s.Rivals() {
-		gap, _ := s.Gap(all, rival.Total)
-		rows = append(rows, slices.Concat([]string{rival.Label}, s.figures(all, rival.Total), []string{gap}))
+	all := &s.Overall.Scores
+	titles := slices.Concat([]string{"overall"}, s.titles(), []string{"the mixture's " + s.Measure() + " is"})
+	if len(s.Streams) > 1 {
+		titles = append(titles, "geometric mean", "streams won")
 	}
-	s.table(slices.Concat([]string{"OVERALL"}, s.titles(), []string{"THE MIXTURE'S " + strings.ToUpper(s.Measure()) + " IS"}), rows)
+	rows := [][]string{append([]string{"Mixture"}, s.figures(all, all.Mixture)...)}
+	add := func(prefix string, rivals []Rival) {
+		for _, r := range rivals {
+			row := slices.Concat([]string{prefix + r.Label}, s.figures(all, r.Total), []string{r.Pooled.Text, r.Typical.Text, r.Won})
+			rows = append(rows, row[:len(titles)])
+		}
+	}
+	add("", s.Rivals())
+	advice := s.Advice()
+	if advice == nil {
+		s.table(titles, rows)
+		return
+	}
+	add("With ", advice.Trials)
+	s.table(titles, rows)
+	which := "Best settings on this file"
+	if advice.Own {
+		which += " (as replayed)"
+	}
+	s.printf("\n%s: %s\n", which, advice.Best)
+	if advice.Typical != "" {
+		s.printf("Best if every stream counts equally: %s\n", advice.Typical)
+	}
 }

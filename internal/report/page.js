@@ -28,7 +28,8 @@
     const round = "Round " + chart.rounds[at];
     if (chart.axis !== "Time") return round;
     const time = new Date(chart.x[at] * 1000).toISOString();
-    return round + ", " + time.slice(0, 10) + (time.includes("T00:00:00") ? "" : " " + time.slice(11, 19) + " UTC");
+    const namedByTime = Math.abs(chart.rounds[at] / 1e6 - chart.x[at]) < 0.001;
+    return (namedByTime ? "" : round + ", ") + time.slice(0, 10) + (time.includes("T00:00:00") ? "" : " " + time.slice(11, 19) + " UTC");
   }
 
   // By tick spacing in seconds: the label, and what is added when the year or the day changes.
@@ -42,7 +43,7 @@
   ];
   const wholeSteps = Array.from({ length: 13 }, (_, n) => [1, 2, 5].map((m) => m * 10 ** n)).flat();
 
-  // What the three charts share
+  // What the charts share
 
   const singled = () => pointed ?? pinned;
   const colourOf = (expert) => (expert.colour < 0 ? grey : cssColour("c" + expert.colour));
@@ -74,7 +75,7 @@
   }
 
   // lines are uPlot series with their values; describe(at, y) gives the tip's rows.
-  function plot(id, chart, { lines, range, tick = number, describe }) {
+  function plot(id, chart, { lines, bands = [], range, tick = number, describe }) {
     const host = byId(id);
     const axis = { stroke: quiet, font: "12px system-ui, sans-serif", ticks: { show: false }, grid: { stroke: rule, width: 1 } };
     const timed = chart.axis === "Time";
@@ -97,6 +98,7 @@
           { ...axis, space: 70, ...xAxis },
           { ...axis, size: 58, incrs: anyStep, values: (_, ticks) => ticks.map(tick) },
         ],
+        bands,
         series: [{}, ...lines.map(({ values, ...style }) => ({ points: { show: false }, ...style }))],
       },
       [x, ...lines.map(({ values }) => (alone ? [values[0], values[0]] : values))],
@@ -131,6 +133,44 @@
   function nearestLine(values, at, y) {
     const distance = (expert) => Math.abs((values.get(expert)[at] ?? Infinity) - y);
     return [...values.keys()].reduce((a, b) => (distance(b) < distance(a) ? b : a));
+  }
+
+  // A wild blend runs off the chart, so that it does not flatten the actuals.
+  function valueRange({ actual, blend, bands }) {
+    const [low, high] = [Math.min(...actual), Math.max(...actual)];
+    const room = 2 * (high - low || Math.abs(high) || 1);
+    const near = [blend, ...bands.flatMap((b) => [b.low, b.high])].flat().filter((x) => x !== null && x > low - room && x < high + room);
+    const [from, to] = [Math.min(low, ...near), Math.max(high, ...near)];
+    const margin = (to - from || room) / 25;
+    return [from - margin, to + margin];
+  }
+
+  function valuesPlot(chart) {
+    const { actual, name, blend, bands } = chart.values;
+    const range = valueRange(chart.values);
+    const span = range[1] - range[0];
+    const decimals = Math.max(0, 3 - Math.floor(Math.log10(span)));
+    const exact = (x) => (x === null ? "-" : decimals > 8 || Math.abs(x) >= 1e7 ? number(x) : x.toLocaleString("en", { maximumFractionDigits: decimals }));
+    // A canvas draws nothing of a path that has a point far outside it.
+    const held = (line) => line.map((x) => (x === null ? null : Math.min(Math.max(x, range[0] - span), range[1] + span)));
+    const rows = (at) => [
+      { swatch: "actual", name: "Actual", value: exact(actual[at]) },
+      { swatch: "blend", name, value: exact(blend[at]) },
+      ...bands.map((b, i) => ({ swatch: "band" + i, name: b.name, value: exact(b.low[at]) + " to " + exact(b.high[at]) })),
+    ];
+    byId("values-key").replaceChildren(...rows(0).flatMap((row) => [element("i", row.swatch), row.name]));
+    const dots = { show: true, size: actual.length > 250 ? 2.5 : 5, width: 0, fill: ink };
+    return plot("values", chart, {
+      lines: [
+        ...bands.flatMap((b) => [b.high, b.low]).map((edge) => ({ values: held(edge), width: 0 })),
+        { values: held(blend), stroke: cssColour("c0"), width: actual.length > 250 ? 1 : 2 },
+        { values: actual, paths: () => null, points: dots },
+      ],
+      bands: bands.map((_, i) => ({ series: [2 * i + 1, 2 * i + 2], fill: "rgba(66, 105, 208, 0.18)" })),
+      range,
+      tick: (x) => (span < Math.abs(x) / 100 ? exact(x) : number(x)),
+      describe: rows,
+    });
   }
 
   const shareTick = (share) => number(100 * share) + "%";
@@ -214,8 +254,10 @@
     mark("pick", chosen);
     mark("expert", pinned);
     byId("sampling").textContent = chart.stride > 1 ? `The charts show one round in ${chart.stride}.` : "";
+    byId("averaged").textContent = chart.lanes > 1 ? `, as a mean over ${chart.lanes} quantiles` : "";
     for (const u of plots) u.destroy();
     plots = chart.rounds.length ? [weightsPlot(chart), lossPlot(chart), regretPlot(chart)] : [];
+    if (chart.values) plots.push(valuesPlot(chart));
   }
 
   function choose(stream) {

@@ -9,6 +9,7 @@ import (
 	"encoding/base64"
 	"html/template"
 	"path/filepath"
+	"strings"
 
 	"github.com/squintstream/squintstream/internal/render"
 	"github.com/squintstream/squintstream/internal/replay"
@@ -33,8 +34,10 @@ var (
 type view struct {
 	*replay.Result
 	Title   string
-	Listed  []stream
-	Charts  []chart // of Listed
+	Listed  []series // those that have a history
+	Charts  []chart  // of Listed
+	Several bool     // series
+	Cut     bool     // some are not listed
 	Style   template.CSS
 	Script  template.JS
 	Allowed string // the hash of Script: the page's policy lets nothing else run
@@ -52,17 +55,33 @@ func Page(result *replay.Result) ([]byte, error) {
 		Script:  template.JS(script),
 		Allowed: "sha256-" + base64.StdEncoding.EncodeToString(hash[:]),
 	}
-	for _, s := range result.Streams[:min(len(result.Streams), replay.MaxHistories)] {
-		samples, stride := s.History()
-		listed := newStream(s, samples, &result.Overall)
-		v.Listed = append(v.Listed, listed)
-		v.Charts = append(v.Charts, newChart(listed.Drawn, samples, stride))
+	names := result.Experts()
+	for _, part := range result.Parts {
+		for _, s := range part.Series {
+			samples, stride := s.History()
+			if stride == 0 {
+				v.Cut = true
+				continue
+			}
+			listed := newSeries(part, s, samples, names)
+			c := newChart(listed.Drawn, samples, stride)
+			if result.HasValues && len(samples) > 0 {
+				c.Values = newValues(samples)
+			}
+			c.Lanes = s.Lanes()
+			v.Listed, v.Charts = append(v.Listed, listed), append(v.Charts, c)
+		}
 	}
+	v.Several = len(v.Listed) > 1
 	page, err := template.New("page").Funcs(template.FuncMap{
 		"name":    shownName,
 		"number":  render.Number,
 		"percent": render.Percent,
 		"count":   render.Count[int],
+		"class":   func(g replay.Gap) string { return [...]string{"better", "same", "worse"}[g.Sign+1] },
+		"capital": func(s string) string { return strings.ToUpper(s[:1]) + s[1:] },
+		"scores":  func(g *replay.Group) *replay.Scores { return &g.Scores },
+		"other":   otherFigure,
 	}).Parse(pageHTML)
 	if err != nil {
 		return nil, err
@@ -74,26 +93,14 @@ func Page(result *replay.Result) ([]byte, error) {
 
 func shownName(name string) string { return render.Clip(name, 80) }
 
-// gap is how the mixture differs from a rival, with the class that colours it.
-type gap struct{ Text, Class string }
-
-// Versus compares the mixture of s with a rival.
-func (v view) Versus(s *replay.Scores, rival replay.Total) gap {
-	text, sign := v.Gap(s, rival)
-	return gap{text, [...]string{"better", "same", "worse"}[sign+1]}
-}
-
-// Pooled returns the scores of all streams together.
-func (v view) Pooled() *replay.Scores { return &v.Overall }
-
-// OtherFigure gives whichever of t's mean loss and RMSE is not the Measure.
-func (v view) OtherFigure(t replay.Total) string {
+// otherFigure gives whichever of t's mean loss and RMSE is not the part's Measure.
+func otherFigure(p *replay.Part, t replay.Total) string {
 	switch {
-	case !v.Settings.Forecasts:
+	case !p.HasRMSE():
 		return ""
-	case v.Measure() == "RMSE":
-		return "Mean loss " + render.Number(v.Overall.MeanLoss(t))
+	case p.Measure() == "RMSE":
+		return "Mean loss " + render.Number(p.Overall.MeanLoss(t))
 	default:
-		return "RMSE " + render.Number(v.Overall.RMSE(t))
+		return "RMSE " + render.Number(p.Overall.RMSE(t))
 	}
 }

@@ -100,6 +100,7 @@ func TestXAxis(t *testing.T) {
 		{replay.Sample{Round: 9, Time: day(0)}, "Round", []float64{5, 9}},
 		{replay.Sample{Round: 9, Time: day(1)}, "Round", []float64{5, 9}},
 		{replay.Sample{Round: 9}, "Round", []float64{5, 9}},
+		{replay.Sample{Round: 4, Played: 2}, "Rounds played", []float64{1, 2}},
 		{replay.Sample{Round: math.MaxInt64, Played: 2}, "Rounds played", []float64{1, 2}},
 	} {
 		if axis, x := xAxis([]replay.Sample{{Round: 5, Played: 1, Time: day(1)}, c.last}); axis != c.axis || !cmp.Equal(x, c.x) {

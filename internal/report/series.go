@@ -11,14 +11,15 @@ import (
 const (
 	colours  = 10  // .c0 to .c9 in page.css
 	grey     = -1  // the colour of the other experts
-	maxDrawn = 100 // experts in a stream's charts
+	maxDrawn = 100 // experts in a series' charts
 )
 
-// A stream is a replayed stream, arranged for the page.
-type stream struct {
-	*replay.Stream
+// A series is a replayed one, arranged for the page.
+type series struct {
+	*replay.Series
+	Part               *replay.Part
+	Label              string
 	Scored             *replay.Scores
-	Leader             string
 	FinalRegret, Bound float64
 	ByWeight           []expert // all of them, from the heaviest down
 	Drawn              []expert // from the bottom of the stack up
@@ -26,14 +27,15 @@ type stream struct {
 
 type expert struct {
 	replay.Expert
-	Index  int // in the stream's Experts
+	Index  int // in the series' Experts
 	Weight float64
 	Colour int
 }
 
-func newStream(s *replay.Stream, samples []replay.Sample, overall *replay.Scores) stream {
-	listed := stream{Stream: s, Scored: &s.Scores}
-	listed.Leader, listed.FinalRegret, listed.Bound = s.Regret()
+// newSeries takes the names of all the file's experts.
+func newSeries(part *replay.Part, s *replay.Series, samples []replay.Sample, names []string) series {
+	listed := series{Series: s, Part: part, Label: part.Label(s, shownName(s.Name)), Scored: &s.Scores}
+	listed.FinalRegret, listed.Bound = s.Regret()
 	weights := s.Weights()
 	experts := make([]expert, len(weights))
 	for i, e := range s.Experts {
@@ -41,10 +43,10 @@ func newStream(s *replay.Stream, samples []replay.Sample, overall *replay.Scores
 	}
 
 	// With few enough names in the file, each has one colour in every stream.
-	few := len(overall.Experts) <= colours
+	few := len(names) <= colours
 	for rank, i := range render.Heaviest(prominence(s, samples))[:min(len(experts), maxDrawn)] {
 		if few {
-			experts[i].Colour = slices.IndexFunc(overall.Experts, func(e replay.Expert) bool { return e.Name == experts[i].Name })
+			experts[i].Colour = slices.Index(names, experts[i].Name)
 		} else if rank < colours {
 			experts[i].Colour = rank
 		}
@@ -61,7 +63,7 @@ func newStream(s *replay.Stream, samples []replay.Sample, overall *replay.Scores
 
 // prominence ranks experts for a place in the charts: the best one first, and
 // then by their mean and final weights.
-func prominence(s *replay.Stream, samples []replay.Sample) []float64 {
+func prominence(s *replay.Series, samples []replay.Sample) []float64 {
 	ranks := slices.Clone(s.Weights())
 	for _, sample := range samples {
 		for i, weight := range sample.Weights {
@@ -78,7 +80,7 @@ func prominence(s *replay.Stream, samples []replay.Sample) []float64 {
 }
 
 // Coloured returns the experts that the legend names.
-func (s stream) Coloured() []expert { return s.Drawn[:min(len(s.Drawn), colours)] }
+func (s series) Coloured() []expert { return s.Drawn[:min(len(s.Drawn), colours)] }
 
 // Uncoloured counts the others.
-func (s stream) Uncoloured() int { return max(len(s.Experts)-colours, 0) }
+func (s series) Uncoloured() int { return max(len(s.Experts)-colours, 0) }
