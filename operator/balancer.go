@@ -2,26 +2,20 @@ package operator
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"math"
 	"slices"
-	"sync"
-
-	kafkago "github.com/segmentio/kafka-go"
 
 	"github.com/squintstream/squintstream/internal/changelog"
 	"github.com/squintstream/squintstream/internal/kafka"
-	"github.com/squintstream/squintstream/store"
 )
 
-// stickyBalancer shares the partitions out evenly, and within that gives each
-// to the member whose disk holds the most of its changelog. What is on disk,
-// unlike the last assignment, survives a restart.
-type stickyBalancer struct {
-	input func() kafka.Topic
-
-	mu    sync.Mutex
-	store *store.Store // nil once retired
+// balancer shares the partitions out evenly, and within that gives each to the
+// member whose disk holds the most of its changelog. What is on disk, unlike
+// the last assignment, survives a restart.
+func (r *replica) balancer() kafka.Balancer {
+	return kafka.Balancer{Protocol: "squint-sticky", Bid: r.bid, Assign: r.assign}
 }
 
 // holdings is what a member tells the leader. Replicas of different versions
@@ -30,47 +24,30 @@ type holdings struct {
 	Offsets map[int32]int64 `json:"changelog_offsets"`
 }
 
-func (*stickyBalancer) ProtocolName() string { return "squint-sticky" }
-
-// retire lets the store be closed while a join is still under way.
-func (b *stickyBalancer) retire() {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.store = nil
-}
-
-// UserData passes over errors: the replica hears of them from the store.
-func (b *stickyBalancer) UserData() ([]byte, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
+// bid passes over errors: the replica hears of them from the store.
+func (r *replica) bid() []byte {
 	held := holdings{Offsets: map[int32]int64{}}
-	if b.store != nil {
-		partitions, _ := b.store.Partitions()
-		for _, partition := range partitions {
-			if local, err := changelog.OpenCopy(b.store, partition); err == nil {
-				held.Offsets[partition] = local.Offset
-			}
+	partitions, _ := r.store.Partitions()
+	for _, partition := range partitions {
+		if local, err := changelog.OpenCopy(r.store, partition); err == nil {
+			held.Offsets[partition] = local.Offset
 		}
 	}
-	return json.Marshal(held)
+	bid, _ := json.Marshal(held)
+	return bid
 }
 
-func (b *stickyBalancer) AssignGroups(members []kafkago.GroupMember, listed []kafkago.Partition) kafkago.GroupMemberAssignments {
-	slices.SortFunc(members, func(a, b kafkago.GroupMember) int { return cmp.Compare(a.ID, b.ID) })
-	held := make([]holdings, len(members))
-	assignments := kafkago.GroupMemberAssignments{}
-	for i, member := range members {
-		_ = json.Unmarshal(member.UserData, &held[i]) // what cannot be read counts as nothing
-		assignments[member.ID] = map[string][]int{}
+func (r *replica) assign(ctx context.Context, bids [][]byte) []int {
+	held := make([]holdings, len(bids))
+	for i, bid := range bids {
+		_ = json.Unmarshal(bid, &held[i]) // what cannot be read counts as nothing
 	}
-	// kafka-go lists no partitions if its broker has not heard of a new topic
-	// yet, and nothing would ever correct that assignment.
-	input := b.input()
-	for partition, member := range balance(held, max(len(listed), int(input.Partitions))) {
-		share := assignments[members[member].ID]
-		share[input.Name] = append(share[input.Name], partition)
-	}
-	return assignments
+	// The members are waiting. If the input cannot be described, or this broker
+	// has not heard of it yet, the count that was last seen stands.
+	ctx, cancel := context.WithTimeout(ctx, r.grace())
+	defer cancel()
+	input, _ := r.client.Topic(ctx, r.Input)
+	return balance(held, int(max(input.Partitions, r.layout.Load().Input.Partitions)))
 }
 
 // balance returns each partition's owner, as an index into members.

@@ -184,9 +184,9 @@ func TestEachKafkaRequestFailing(t *testing.T) {
 	// The requests of the start, the restore and the first commit. Later ones repeat them.
 	steps := map[kmsg.Key]int{
 		kmsg.ApiVersions: 3, kmsg.Metadata: 6, kmsg.DescribeConfigs: 3, kmsg.FindCoordinator: 3,
-		kmsg.JoinGroup: 1, kmsg.SyncGroup: 1, kmsg.Heartbeat: 1, kmsg.LeaveGroup: 1, kmsg.OffsetFetch: 2,
+		kmsg.JoinGroup: 1, kmsg.SyncGroup: 1, kmsg.Heartbeat: 1, kmsg.LeaveGroup: 1, kmsg.OffsetFetch: 1,
 		kmsg.InitProducerID: 1, kmsg.ListOffsets: 5, kmsg.Fetch: 3,
-		kmsg.AddPartitionsToTxn: 2, kmsg.Produce: 5, kmsg.AddOffsetsToTxn: 2, kmsg.TxnOffsetCommit: 2, kmsg.EndTxn: 2,
+		kmsg.AddPartitionsToTxn: 2, kmsg.Produce: 3, kmsg.AddOffsetsToTxn: 2, kmsg.TxnOffsetCommit: 2, kmsg.EndTxn: 2,
 	}
 	subtests := map[string]func(*testing.T){}
 	for key := range undisturbed.seen {

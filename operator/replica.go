@@ -52,27 +52,23 @@ func (r *replica) belong(parent context.Context) error {
 	}(r.store)
 
 	r.evictPredecessor(ctx)
-	balancer := &stickyBalancer{store: r.store, input: func() kafka.Topic { return r.layout.Load().Input }}
-	group, err := r.client.Join(r.AppID, r.Input, r.SessionTimeout, balancer)
-	if err != nil {
-		return err
-	}
-	defer balancer.retire()
+	group := r.client.Group(r.AppID, r.Input, r.SessionTimeout, r.balancer())
 	defer r.leave(group)
 
 	for failures, left := 0, time.Now(); ctx.Err() == nil; {
 		if time.Since(left) > r.SessionTimeout {
 			r.metrics.release() // by now the group has given the partitions to others
 		}
-		generation, err := group.Next(ctx)
+		generation, err := group.Join(ctx)
 		if err == nil {
 			r.hold(ctx, generation)
 			failures, left = 0, time.Now()
-		} else if ctx.Err() == nil && !r.quitIfRefused(fmt.Errorf("join group %s: %w", r.AppID, err)) {
+		} else if ctx.Err() == nil && !r.quitIfRefused(err) {
 			// The first failures are routine while a coordinator starts or moves.
 			if failures++; failures%40 == 8 {
-				r.log.Warn("cannot join the group; retrying", "group", r.AppID, "error", err)
+				r.log.Warn("cannot join the group; retrying", "error", err)
 			}
+			kafka.Sleep(ctx, 250*time.Millisecond)
 		}
 	}
 	if cause := context.Cause(ctx); !errors.Is(cause, context.Cause(parent)) {
@@ -95,12 +91,8 @@ func (r *replica) quitIfRefused(err error) bool {
 func (r *replica) hold(ctx context.Context, generation *kafka.Generation) {
 	r.log.Info("assigned", "generation", generation.Generation, "partitions", fmt.Sprint(generation.Partitions))
 	r.rememberMember(generation.ID)
-	stopped := make(chan struct{})
-	generation.Hold(func(current context.Context) {
-		work, stop := context.WithCancel(ctx)
-		defer stop()
-		defer context.AfterFunc(current, stop)()
-
+	generation.Hold(ctx, func(held context.Context) {
+		work, stop := context.WithCancel(held)
 		var running sync.WaitGroup
 		gauges := r.metrics.assign(generation.Partitions)
 		for _, partition := range generation.Partitions {
@@ -111,31 +103,21 @@ func (r *replica) hold(ctx context.Context, generation *kafka.Generation) {
 		stop()
 		r.metrics.revoke()
 		running.Wait()
-		close(stopped)
-		if ctx.Err() != nil {
-			<-current.Done() // returning now would rejoin the group, just before leaving it
-		}
 	})
-	<-stopped
 }
 
 // leave tells the group, so that the partitions move on at once.
 func (r *replica) leave(group *kafka.Group) {
-	left := make(chan struct{})
-	go func() {
-		group.Leave()
-		close(left)
-	}()
-	select {
-	case <-left:
-	case <-time.After(r.grace()):
-		r.log.Warn("stopping before the group has heard of it; the partitions move when the session times out")
+	ctx, cancel := context.WithTimeout(context.Background(), r.grace())
+	defer cancel()
+	if err := group.Leave(ctx); err != nil {
+		r.log.Warn("stopping before the group has heard of it; the partitions move when the session times out", "error", err)
 	}
 	r.metrics.release()
 }
 
-// kafka-go has no static membership, so a replica that was killed would keep
-// its partitions until its session timed out, even if it restarted at once.
+// Membership is not static, so a replica that was killed would keep its
+// partitions until its session timed out, even if it restarted at once.
 // Its member id is therefore kept in the state folder, and whoever next holds
 // the folder's lock evicts it. This is only a short cut: evicting a live
 // member costs a rebalance, and evicting none costs the wait.

@@ -1,10 +1,11 @@
 // Package kafka is the edge between the project and Kafka's wire protocol.
 //
-// kafka-go supplies the connections (pooling, TLS, SASL) and the consumer
-// group. Its Writer is never transactional, its Reader returns aborted
-// records, and its typed Client hides error codes and looks up a coordinator
-// before every request. So requests are built with kmsg and exchanged as raw
-// bytes over kafka-go's Transport, and this package does its own routing.
+// kafka-go supplies the pool of connections and the SASL mechanisms. Its Writer
+// is never transactional, its Reader returns aborted records, its ConsumerGroup
+// creates missing topics and trusts one seed and one connection, and its typed
+// Client hides error codes and looks up a coordinator before every request. So
+// requests are built with kmsg and exchanged as raw bytes over kafka-go's
+// Transport, and this package does its own routing.
 package kafka
 
 import (
@@ -37,28 +38,39 @@ type Config struct {
 	TLS            *tls.Config
 	SASL           sasl.Mechanism
 	ConnectTimeout time.Duration // 0: the default; negative: for ever
+	LoadTLS        func() (*tls.Config, error)
 }
 
 // Client talks to one cluster. It is safe for concurrent use.
 type Client struct {
-	// Patience bounds one operation with its retries; a single request gets a
-	// third of it. Change it only before the client is shared.
+	// Patience bounds one operation with its retries; a request fails after a
+	// third of it in silence. Change it only before the client is shared.
 	Patience time.Duration
 
 	config    Config
+	hooks     Hooks
 	transport *kafkago.Transport
-	seeds     []string // where to ask for metadata
-	seedAddr  net.Addr
-	brokers   int
 
-	mu     sync.Mutex
-	routes map[route]int32 // broker ids, until a request there fails
+	reads, writes gate
+	allowance     allowance
+	poll          poll
+
+	mu       sync.Mutex
+	seeds    []string // where to ask for metadata
+	versions versions
+	routes   map[route]int32 // broker ids, until a request there fails
 }
 
-// Hooks are optional.
+// Hooks are optional, and may be called concurrently.
 type Hooks struct {
 	// Waiting hears of each failed attempt that Dial will repeat.
 	Waiting func(error)
+	// Retried hears of each failed request that will be sent again, by Kafka's
+	// name for it. The wait for the last transaction's markers is no failure.
+	Retried func(request string, err error)
+	// Throttled hears of each pause that a quota imposes, less its overlap with
+	// the one before.
+	Throttled func(request string, pause time.Duration)
 	// Connect opens every connection, so that tests can tamper with them.
 	Connect func(ctx context.Context, network, address string) (net.Conn, error)
 }
@@ -109,23 +121,21 @@ func newClient(config Config, hooks Hooks) *Client {
 	c := &Client{
 		Patience: defaultPatience,
 		config:   config,
+		hooks:    hooks,
+		poll:     poll{turn: make(chan struct{}, 1)},
+		seeds:    config.Brokers,
+		versions: newestVersions(),
 		routes:   map[route]int32{},
-		transport: &kafkago.Transport{
-			Dial:           hooks.Connect,
-			ClientID:       clientID,
-			TLS:            config.TLS,
-			SASL:           config.SASL,
-			DialTimeout:    dialTimeout,
-			MetadataTTL:    3 * time.Second, // how soon it learns of a broker that came back
-			MetadataTopics: []string{},      // it needs only the brokers; nil would mean every topic
-		},
 	}
-	c.setSeeds(config.Brokers)
+	c.allowance.bytes.Store(firstAllowance)
+	c.transport = &kafkago.Transport{
+		Dial:           c.dial,
+		ClientID:       clientID,
+		DialTimeout:    dialTimeout,
+		MetadataTTL:    3 * time.Second, // how soon it learns of a broker that came back
+		MetadataTopics: []string{},      // it needs only the brokers; nil would mean every topic
+	}
 	return c
-}
-
-func (c *Client) setSeeds(addresses []string) {
-	c.seeds, c.seedAddr = addresses, kafkago.TCP(addresses...)
 }
 
 // greet checks the cluster's version and that its advertised addresses work.
@@ -139,12 +149,9 @@ func (c *Client) greet(ctx context.Context) error {
 	defer cancel()
 
 	bootstrap := strings.Join(c.config.Brokers, ",")
-	offered, err := send[*kmsg.ApiVersionsResponse](ctx, c, anyBroker, kmsg.NewPtrApiVersionsRequest())
-	if err != nil {
+	// Connecting settles the versions, so the first request is one that has only one.
+	if _, err := send[*kmsg.ApiVersionsResponse](ctx, c, anyBroker, kmsg.NewPtrApiVersionsRequest()); err != nil {
 		return c.explainConnect(bootstrap, err)
-	}
-	if err := checkVersions(offered); err != nil {
-		return err
 	}
 	cluster, err := c.metadata(ctx)
 	if err != nil {
@@ -157,9 +164,9 @@ func (c *Client) greet(ctx context.Context) error {
 	err = errors.New("no broker is registered yet")
 	for _, broker := range cluster.Brokers {
 		if _, err = send[*kmsg.ApiVersionsResponse](ctx, c, broker.NodeID, kmsg.NewPtrApiVersionsRequest()); err == nil {
-			c.brokers = len(cluster.Brokers)
-			c.transport.CloseIdleConnections()
-			c.setSeeds(slices.Compact(slices.Sorted(slices.Values(slices.Concat(c.seeds, advertised)))))
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			c.seeds = slices.Compact(slices.Sorted(slices.Values(slices.Concat(c.seeds, advertised))))
 			return nil
 		}
 	}
@@ -167,8 +174,14 @@ func (c *Client) greet(ctx context.Context) error {
 		bootstrap, strings.Join(advertised, ","), err)
 }
 
-// Brokers returns how many brokers the cluster had when it was dialled.
-func (c *Client) Brokers() int { return c.brokers }
+// Brokers returns how many brokers are up.
+func (c *Client) Brokers(ctx context.Context) (int, error) {
+	cluster, err := call(ctx, c, route{}, newMetadata(), func(*kmsg.MetadataResponse) error { return nil })
+	if err != nil {
+		return 0, fmt.Errorf("list the brokers: %w", err)
+	}
+	return len(cluster.Brokers), nil
+}
 
 // Close closes the connections. Requests under way end by their deadlines.
 func (c *Client) Close() { c.transport.CloseIdleConnections() }

@@ -1,6 +1,7 @@
 package kafka
 
 import (
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -34,6 +35,15 @@ func check(errorCode int16) error {
 		return nil
 	}
 	return code(errorCode)
+}
+
+// checkSaying is check for a response that may also give the broker's own words.
+func checkSaying(errorCode int16, message *string) error {
+	err := check(errorCode)
+	if err != nil && message != nil && *message != "" {
+		return fmt.Errorf("%w (the broker says: %s)", err, *message)
+	}
+	return err
 }
 
 // reaction is what to do about an error.
@@ -98,7 +108,7 @@ var codes = map[kafkago.Error]struct {
 	kafkago.InvalidSessionTimeout:              {refused, "set --session-timeout between the broker's group.min.session.timeout.ms and group.max.session.timeout.ms"},
 	kafkago.InvalidTransactionTimeout:          {refused, "set --transaction-timeout, or an import's --timeout, below the broker's transaction.max.timeout.ms"},
 	kafkago.InconsistentGroupProtocol:          {refused, "another application uses this consumer group; choose another --app-id"},
-	kafkago.InvalidReplicationFactor:           {refused, "lower --replication-factor"},
+	kafkago.InvalidReplicationFactor:           {refused, "start more brokers, or lower --replication-factor"},
 	kafkago.InvalidTopic:                       {refused, "a topic's name takes up to 249 letters, digits, dots, dashes and underscores"},
 }
 
@@ -140,6 +150,17 @@ func Refused(err error) bool { return reactionTo(err) == refused }
 func Fenced(err error) bool {
 	r := reactionTo(err)
 	return r == fenced || r == evicted
+}
+
+// worst returns the first error that no retry would mend, or else the first.
+func worst(errs []error) (first error) {
+	for _, err := range errs {
+		if err != nil && reactionTo(err) != repeat {
+			return err
+		}
+		first = cmp.Or(first, err)
+	}
+	return first
 }
 
 // explainConnect names the likely cause of a failed first request.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"hash/crc32"
 	"math"
@@ -35,36 +36,99 @@ type Page struct {
 // waits up to wait for some. The topic is named by its id, so a recreated one
 // is never mistaken for it.
 func (c *Client) Fetch(ctx context.Context, p Partition, offset int64, wait time.Duration) (page *Page, err error) {
-	query := kmsg.NewFetchRequestTopicPartition()
-	query.Partition, query.FetchOffset, query.PartitionMaxBytes = p.Index, offset, pageBytes
-	request := kmsg.NewPtrFetchRequest()
-	request.IsolationLevel = readCommitted
-	request.MaxWaitMillis = int32(min(wait, c.requestTimeout()/2).Milliseconds())
-	request.MinBytes, request.MaxBytes = 1, math.MaxInt32
-	request.Topics = []kmsg.FetchRequestTopic{{TopicID: p.Topic.ID, Partitions: []kmsg.FetchRequestTopicPartition{query}}}
-
-	err = c.retry(ctx, p.leader(), func(ctx context.Context, broker int32) error {
-		response, frame, err := sendPooled[*kmsg.FetchResponse](ctx, c, broker, request)
-		if err != nil {
+	for err = errThrottled; err == errThrottled; {
+		if err = c.reads.pass(ctx); err != nil {
+			break
+		}
+		err = c.retry(ctx, kmsg.Fetch, p.leader(), func(broker int32) (err error) {
+			if page, err = c.fetchOnce(ctx, broker, p, offset, wait, pageBytes); err == nil && page.short() {
+				err = c.checkCompacted(ctx, broker, p, page)
+			}
 			return err
-		}
-		if err := check(response.ErrorCode); err != nil {
-			return err
-		}
-		if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
-			return errNoAnswer
-		}
-		answer := &response.Topics[0].Partitions[0]
-		if err := check(answer.ErrorCode); err != nil {
-			return err
-		}
-		page = &Page{Next: offset, Stable: answer.LastStableOffset, from: offset, frame: frame}
-		return page.parse(answer.RecordBatches, answer.AbortedTransactions)
-	})
+		})
+	}
 	if err != nil {
 		return nil, fmt.Errorf("fetch %s at offset %d: %w", p, offset, err)
 	}
+	if page.short() {
+		Sleep(ctx, min(wait, 100*time.Millisecond)) // the broker does not wait at a compacted tail
+	}
 	return page, nil
+}
+
+func (c *Client) fetchOnce(ctx context.Context, broker int32, p Partition, offset int64, wait time.Duration, size int32) (*Page, error) {
+	request := newFetch(wait)
+	addToFetch(request, p, offset, size)
+	response, frame, err := sendPooled[*kmsg.FetchResponse](ctx, c, broker, request)
+	if err != nil {
+		return nil, err
+	}
+	answer, err := answerIn(response, p)
+	if err != nil {
+		return nil, err
+	}
+	page := &Page{Next: offset, Stable: answer.LastStableOffset, from: offset, frame: frame}
+	return page, page.parse(answer.RecordBatches, answer.AbortedTransactions)
+}
+
+func newFetch(wait time.Duration) *kmsg.FetchRequest {
+	request := kmsg.NewPtrFetchRequest()
+	request.IsolationLevel = readCommitted
+	request.MaxWaitMillis = int32(max(0, wait.Milliseconds()))
+	request.MinBytes, request.MaxBytes = 1, math.MaxInt32
+	return request
+}
+
+func addToFetch(request *kmsg.FetchRequest, p Partition, offset int64, size int32) {
+	query := kmsg.NewFetchRequestTopicPartition()
+	query.Partition, query.FetchOffset, query.PartitionMaxBytes = p.Index, offset, size
+	if n := len(request.Topics); n == 0 || request.Topics[n-1].TopicID != p.Topic.ID {
+		request.Topics = append(request.Topics, kmsg.FetchRequestTopic{TopicID: p.Topic.ID})
+	}
+	topic := &request.Topics[len(request.Topics)-1]
+	topic.Partitions = append(topic.Partitions, query)
+}
+
+// errThrottled is for a fetch that a quota has emptied. It costs no patience.
+var errThrottled = errors.New("throttled")
+
+func answerIn(response *kmsg.FetchResponse, p Partition) (*kmsg.FetchResponseTopicPartition, error) {
+	if err := check(response.ErrorCode); err != nil {
+		return nil, err
+	}
+	for _, topic := range response.Topics {
+		for i := range topic.Partitions {
+			if answer := &topic.Partitions[i]; topic.TopicID == p.Topic.ID && answer.Partition == p.Index {
+				return answer, check(answer.ErrorCode)
+			}
+		}
+	}
+	if response.ThrottleMillis > 0 {
+		return nil, errThrottled
+	}
+	return nil, errNoAnswer
+}
+
+var errWithheld = unanswered{errors.New("the broker has records there and sent none, as it does when tiered storage is slow")}
+
+// checkCompacted returns nil if a short page means that compaction has removed
+// the log's tail. Slow tiered storage gives the same page, but then either the
+// offset is not on the broker's own disk, or the log's last batch can be had.
+func (c *Client) checkCompacted(ctx context.Context, broker int32, p Partition, page *Page) error {
+	if version, _ := c.version(kmsg.ListOffsets); version >= 8 {
+		local, err := c.Offset(ctx, p, localStart)
+		if err != nil {
+			return err
+		}
+		if page.from < local {
+			return errWithheld
+		}
+	}
+	last, err := c.fetchOnce(ctx, broker, p, page.Stable-1, 0, 1)
+	if err == nil && !last.Dry() {
+		return errWithheld
+	}
+	return err
 }
 
 type abortedTransaction = kmsg.FetchResponseTopicPartitionAbortedTransaction
@@ -113,9 +177,11 @@ func isAbortMarker(batch *kmsg.RecordBatch) bool {
 }
 
 // Dry reports whether the fetch found nothing, not even a marker. Short of
-// Stable, that means that compaction has removed the log's tail; but tiered
-// storage answers the same when it is slow, so Next does not skip ahead.
+// Stable, that means that compaction has removed the log's tail. Next does not
+// skip ahead even so: if that were ever misjudged, input would be lost.
 func (p *Page) Dry() bool { return p.Next == p.from }
+
+func (p *Page) short() bool { return p.Dry() && p.Next < p.Stable }
 
 // Each visits the page's records in order, inflating one batch at a time, and
 // stops at visit's first error. A page can be visited once.

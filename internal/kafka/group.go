@@ -2,80 +2,11 @@ package kafka
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"time"
 
 	kafkago "github.com/segmentio/kafka-go"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
-
-// Member is this process's place in one generation of a consumer group.
-type Member struct {
-	Group      string
-	ID         string
-	Generation int32
-}
-
-// Group is a membership of a consumer group, kept up in the background.
-type Group struct {
-	group *kafkago.ConsumerGroup
-	topic string
-}
-
-// Generation is a share of the partitions, held until the next rebalance.
-type Generation struct {
-	Member
-	Partitions []int32
-
-	generation *kafkago.Generation
-}
-
-// Join starts to join a group that consumes one topic.
-func (c *Client) Join(group, topic string, session time.Duration, balancer kafkago.GroupBalancer) (*Group, error) {
-	g, err := kafkago.NewConsumerGroup(kafkago.ConsumerGroupConfig{
-		ID:             group,
-		Brokers:        c.seeds,
-		Topics:         []string{topic},
-		GroupBalancers: []kafkago.GroupBalancer{balancer},
-		Dialer: &kafkago.Dialer{
-			DialFunc: c.transport.Dial, ClientID: clientID, Timeout: dialTimeout, TLS: c.config.TLS, SASLMechanism: c.config.SASL,
-		},
-		SessionTimeout:   session,
-		RebalanceTimeout: 2 * session,
-		// Heartbeats are also how members hear of a rebalance.
-		HeartbeatInterval: min(session/4, 500*time.Millisecond),
-		JoinGroupBackoff:  250 * time.Millisecond,
-		Timeout:           min(session, c.requestTimeout()),
-	})
-	return &Group{g, topic}, err
-}
-
-// Next waits for the next generation. After an error, call it again.
-func (g *Group) Next(ctx context.Context) (*Generation, error) {
-	for {
-		next, err := g.group.Next(ctx)
-		if errors.Is(err, kafkago.RebalanceInProgress) {
-			continue
-		}
-		if err != nil {
-			return nil, named(err)
-		}
-		generation := &Generation{Member: Member{next.GroupID, next.MemberID, next.ID}, generation: next}
-		for _, assigned := range next.Assignments[g.topic] {
-			generation.Partitions = append(generation.Partitions, int32(assigned.ID))
-		}
-		return generation, nil
-	}
-}
-
-// Leave leaves the group. It waits for a join that is under way.
-func (g *Group) Leave() { _ = g.group.Close() }
-
-// Hold runs work, whose context ends with the generation. The member rejoins
-// only after work returns, and sends no heartbeats once the context has ended.
-// If work returns first, that ends the generation.
-func (g *Generation) Hold(work func(context.Context)) { g.generation.Start(work) }
 
 // Confirm returns nil if the member's generation is still the group's.
 func (c *Client) Confirm(ctx context.Context, m Member) error {
@@ -89,8 +20,11 @@ func (c *Client) Confirm(ctx context.Context, m Member) error {
 // Evict removes a member, if it is still there, without waiting for its
 // session to time out.
 func (c *Client) Evict(ctx context.Context, group, memberID string) error {
-	request := &kmsg.LeaveGroupRequest{Group: group, Members: []kmsg.LeaveGroupRequestMember{{MemberID: memberID}}}
+	request := &kmsg.LeaveGroupRequest{Group: group, MemberID: memberID, Members: []kmsg.LeaveGroupRequestMember{{MemberID: memberID}}}
 	_, err := call(ctx, c, groupCoordinator(group), request, func(r *kmsg.LeaveGroupResponse) error { return check(r.ErrorCode) })
+	if err == code(kafkago.UnknownMemberId) {
+		return nil
+	}
 	return err
 }
 

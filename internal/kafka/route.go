@@ -11,15 +11,16 @@ import (
 
 // route names the broker that a request must reach.
 type route struct {
-	kind      routeKind
-	name      string // of the topic, group or transactional id
-	partition int32
+	kind  routeKind
+	name  string // of the topic, group or transactional id
+	index int32  // of the partition, or the broker's id
 }
 
 type routeKind int8
 
 const (
 	toAny routeKind = iota
+	toBroker
 	toLeader
 	toGroupCoordinator
 	toTransactionCoordinator
@@ -29,42 +30,63 @@ func leaderOf(topic string, partition int32) route { return route{toLeader, topi
 
 func groupCoordinator(group string) route { return route{kind: toGroupCoordinator, name: group} }
 
-// retry runs attempt against the route's broker until it succeeds, fails for
-// good, or uses up the client's patience. Each attempt gets a deadline.
-func (c *Client) retry(ctx context.Context, to route, attempt func(ctx context.Context, broker int32) error) error {
+// persist runs attempt until it succeeds, fails for good, or uses up the
+// client's patience.
+func (c *Client) persist(ctx context.Context, request kmsg.Key, attempt func() error) error {
 	start := time.Now()
 	for pause := time.Millisecond; ; pause = min(2*pause, 250*time.Millisecond) {
-		err := c.try(ctx, to, attempt)
-		if err == nil || reactionTo(err) != repeat || time.Since(start) > c.Patience {
-			return named(err)
+		err := attempt()
+		if err == nil || reactionTo(err) != repeat || time.Since(start) > c.Patience || ctx.Err() != nil {
+			return err
+		}
+		if c.hooks.Retried != nil && !routine(err) {
+			c.hooks.Retried(request.Name(), err)
 		}
 		if Sleep(ctx, pause); ctx.Err() != nil {
-			return named(err)
+			return err
 		}
 	}
 }
 
-func (c *Client) try(ctx context.Context, to route, attempt func(context.Context, int32) error) error {
-	ctx, cancel := context.WithTimeout(ctx, c.requestTimeout())
-	defer cancel()
+// routine errors come from the right broker, which is finishing the last transaction.
+func routine(err error) bool { return errors.Is(err, code(kafkago.ConcurrentTransactions)) }
+
+// retry persists with an attempt against the route's broker.
+func (c *Client) retry(ctx context.Context, request kmsg.Key, to route, attempt func(broker int32) error) error {
+	return c.persist(ctx, request, func() error { return c.try(ctx, to, attempt) })
+}
+
+func (c *Client) try(ctx context.Context, to route, attempt func(broker int32) error) error {
 	broker, err := c.resolve(ctx, to)
-	if err != nil {
-		return err
+	if err == nil {
+		err = attempt(broker)
+		c.doubt(to, err)
 	}
-	err = attempt(ctx, broker)
-	if err != nil && err != code(kafkago.ConcurrentTransactions) { // routine, and from the right broker
+	return named(err)
+}
+
+// doubt forgets a route on which a request has failed.
+func (c *Client) doubt(to route, err error) {
+	if err != nil && !routine(err) {
 		c.mu.Lock()
+		defer c.mu.Unlock()
 		delete(c.routes, to)
-		c.mu.Unlock()
 	}
-	return err
 }
 
 func (c *Client) requestTimeout() time.Duration { return c.Patience / 3 }
 
 // call retries one request. verdict finds the error, if any, in a response.
 func call[R kmsg.Response](ctx context.Context, c *Client, to route, request kmsg.Request, verdict func(R) error) (response R, err error) {
-	err = c.retry(ctx, to, func(ctx context.Context, broker int32) (err error) {
+	err = c.persist(ctx, kmsg.Key(request.Key()), func() (err error) {
+		response, err = callOnce(ctx, c, to, request, verdict)
+		return err
+	})
+	return response, err
+}
+
+func callOnce[R kmsg.Response](ctx context.Context, c *Client, to route, request kmsg.Request, verdict func(R) error) (response R, err error) {
+	err = c.try(ctx, to, func(broker int32) (err error) {
 		if response, err = send[R](ctx, c, broker, request); err != nil {
 			return err
 		}
@@ -73,18 +95,24 @@ func call[R kmsg.Response](ctx context.Context, c *Client, to route, request kms
 	return response, err
 }
 
-// errNoAnswer is for a response that leaves out what was asked for, as a
-// throttled fetch does.
+// errNoAnswer is for a response that leaves out what was asked for.
 var errNoAnswer = unanswered{errors.New("the response is empty")}
 
-func (c *Client) resolve(ctx context.Context, to route) (int32, error) {
-	if to.kind == toAny {
-		return anyBroker, nil
-	}
+func (c *Client) known(to route) (broker int32, known bool) {
 	c.mu.Lock()
-	broker, known := c.routes[to]
-	c.mu.Unlock()
-	if known {
+	defer c.mu.Unlock()
+	broker, known = c.routes[to]
+	return broker, known
+}
+
+func (c *Client) resolve(ctx context.Context, to route) (int32, error) {
+	switch to.kind {
+	case toAny:
+		return anyBroker, nil
+	case toBroker:
+		return to.index, nil
+	}
+	if broker, known := c.known(to); known {
 		return broker, nil
 	}
 	find := c.findCoordinator
@@ -110,7 +138,7 @@ func (c *Client) findLeader(ctx context.Context, to route) (int32, error) {
 			return 0, err
 		}
 		for _, partition := range topic.Partitions {
-			if partition.Partition == to.partition && partition.Leader >= 0 {
+			if partition.Partition == to.index && partition.Leader >= 0 {
 				return partition.Leader, nil
 			}
 		}
@@ -132,10 +160,15 @@ func (c *Client) findCoordinator(ctx context.Context, to route) (int32, error) {
 }
 
 func (c *Client) metadata(ctx context.Context, topics ...string) (*kmsg.MetadataResponse, error) {
+	return send[*kmsg.MetadataResponse](ctx, c, anyBroker, newMetadata(topics...))
+}
+
+// newMetadata returns a request that never creates a topic.
+func newMetadata(topics ...string) *kmsg.MetadataRequest {
 	request := kmsg.NewPtrMetadataRequest()
 	request.Topics = make([]kmsg.MetadataRequestTopic, len(topics)) // nil would mean every topic
 	for i := range topics {
 		request.Topics[i].Topic = &topics[i]
 	}
-	return send[*kmsg.MetadataResponse](ctx, c, anyBroker, request)
+	return request
 }

@@ -4,9 +4,9 @@ import (
 	"context"
 	"encoding/base64"
 	"fmt"
+	"math"
 	"strconv"
 
-	kafkago "github.com/segmentio/kafka-go"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
@@ -38,62 +38,51 @@ func (p Partition) leader() route { return leaderOf(p.Topic.Name, p.Index) }
 
 // Topic describes a topic. If there is none, the error is ErrUnknownTopic.
 func (c *Client) Topic(ctx context.Context, name string) (Topic, error) {
-	var found kmsg.MetadataResponseTopic
-	err := c.retry(ctx, route{}, func(ctx context.Context, _ int32) error {
-		cluster, err := c.metadata(ctx, name)
-		if err != nil {
-			return err
-		}
-		if len(cluster.Topics) != 1 {
+	found, err := c.describe(ctx, name)
+	if err != nil {
+		return Topic{}, err
+	}
+	return topicIn(found), nil
+}
+
+// Replicas returns the fewest replicas that any of a topic's partitions has.
+func (c *Client) Replicas(ctx context.Context, name string) (int, error) {
+	found, err := c.describe(ctx, name)
+	if err != nil {
+		return 0, err
+	}
+	fewest := math.MaxInt
+	for _, partition := range found.Topics[0].Partitions {
+		fewest = min(fewest, len(partition.Replicas))
+	}
+	return fewest, nil
+}
+
+// describe returns a response that has the topic, with its partitions.
+func (c *Client) describe(ctx context.Context, name string) (*kmsg.MetadataResponse, error) {
+	found, err := call(ctx, c, route{}, newMetadata(name), func(r *kmsg.MetadataResponse) error {
+		if len(r.Topics) != 1 {
 			return errNoAnswer
 		}
-		found = cluster.Topics[0]
-		if err := check(found.ErrorCode); err != ErrUnknownTopic {
+		if err := check(r.Topics[0].ErrorCode); err != ErrUnknownTopic {
 			return err
 		}
 		return nil // an answer, so not retried
 	})
-	if err == nil && len(found.Partitions) == 0 {
+	if err == nil && topicIn(found).Partitions == 0 {
 		err = ErrUnknownTopic
 	}
 	if err != nil {
-		return Topic{}, fmt.Errorf("describe topic %s: %w", name, err)
+		return nil, fmt.Errorf("describe topic %s: %w", name, err)
 	}
-	return Topic{Name: name, ID: found.TopicID, Partitions: int32(len(found.Partitions))}, nil
+	return found, nil
 }
 
-// CreateTopic creates a topic, unless someone else just has, and waits until
-// it can be described.
-func (c *Client) CreateTopic(ctx context.Context, name string, partitions int32, replicas int, settings Settings) (topic Topic, err error) {
-	wanted := kmsg.CreateTopicsRequestTopic{Topic: name, NumPartitions: partitions, ReplicationFactor: int16(replicas)}
-	for key, value := range settings {
-		wanted.Configs = append(wanted.Configs, kmsg.CreateTopicsRequestTopicConfig{Name: key, Value: &value})
+func topicIn(r *kmsg.MetadataResponse) Topic {
+	if len(r.Topics) != 1 || r.Topics[0].Topic == nil {
+		return Topic{}
 	}
-	request := &kmsg.CreateTopicsRequest{
-		Topics:        []kmsg.CreateTopicsRequestTopic{wanted},
-		TimeoutMillis: int32(c.requestTimeout().Milliseconds()),
-	}
-	_, err = call(ctx, c, route{}, request, func(r *kmsg.CreateTopicsResponse) error {
-		if len(r.Topics) != 1 {
-			return errNoAnswer
-		}
-		err := check(r.Topics[0].ErrorCode)
-		if err == code(kafkago.TopicAlreadyExists) {
-			return nil
-		}
-		if why := r.Topics[0].ErrorMessage; err != nil && why != nil {
-			return fmt.Errorf("%w (the broker says: %s)", err, *why)
-		}
-		return err
-	})
-	if err != nil {
-		return topic, fmt.Errorf("create topic %s: %w", name, err)
-	}
-	err = c.retry(ctx, route{}, func(ctx context.Context, _ int32) (err error) {
-		topic, err = c.Topic(ctx, name)
-		return err
-	})
-	return topic, err
+	return Topic{Name: *r.Topics[0].Topic, ID: r.Topics[0].TopicID, Partitions: int32(len(r.Topics[0].Partitions))}
 }
 
 // Settings are a topic's configuration, by Kafka's names.
@@ -113,7 +102,7 @@ func (c *Client) Settings(ctx context.Context, topic string) (Settings, error) {
 	request := &kmsg.DescribeConfigsRequest{Resources: []kmsg.DescribeConfigsRequestResource{{
 		ResourceType: kmsg.ConfigResourceTypeTopic,
 		ResourceName: topic,
-		ConfigNames:  []string{"cleanup.policy", "max.message.bytes", "unclean.leader.election.enable"},
+		ConfigNames:  []string{"cleanup.policy", "max.message.bytes", "min.insync.replicas", "unclean.leader.election.enable"},
 	}}}
 	response, err := call(ctx, c, route{}, request, func(r *kmsg.DescribeConfigsResponse) error {
 		if len(r.Resources) != 1 {
@@ -137,21 +126,24 @@ func (c *Client) Settings(ctx context.Context, topic string) (Settings, error) {
 type Mark int
 
 const (
-	Start  Mark = iota // the oldest offset still kept
-	End                // the high watermark, past transactions that are still open
-	Stable             // the start of the first open transaction, or else End
+	Start      Mark = iota // the oldest offset still kept
+	End                    // the high watermark, past transactions that are still open
+	Stable                 // the start of the first open transaction, or else End
+	localStart             // the oldest offset that is not only in tiered storage
 )
 
 // Offset asks the partition's leader where a mark is. Unlike the watermarks
 // in a fetch, the answer never lags after a change of leader.
 func (c *Client) Offset(ctx context.Context, p Partition, mark Mark) (int64, error) {
-	const earliest, latest = -2, -1
+	const earliestLocal, earliest, latest = -4, -2, -1
 	query := kmsg.NewListOffsetsRequestTopicPartition()
 	query.Partition, query.Timestamp = p.Index, latest
 	request := kmsg.NewPtrListOffsetsRequest()
 	switch mark {
 	case Start:
 		query.Timestamp = earliest
+	case localStart:
+		query.Timestamp = earliestLocal
 	case Stable:
 		request.IsolationLevel = readCommitted
 	}

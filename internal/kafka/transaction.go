@@ -1,6 +1,7 @@
 package kafka
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -15,6 +16,7 @@ import (
 type Transactor struct {
 	producer *Producer
 	to       route
+	timeout  time.Duration
 }
 
 // Claim takes over a transactional id. When it returns, every earlier holder
@@ -25,7 +27,62 @@ func (c *Client) Claim(ctx context.Context, id string, timeout time.Duration) (*
 	if err != nil {
 		return nil, fmt.Errorf("claim the transactional id %s: %w", id, err)
 	}
-	return &Transactor{producer, to}, nil
+	return &Transactor{producer, to, timeout}, nil
+}
+
+// Transaction is records, and the group's offset that they answer up to.
+type Transaction struct {
+	Outboxes []*Outbox
+	Member   Member
+	Input    Partition
+	Offset   GroupOffset
+	// Check, unless nil, runs when all is written. Its error prevents the commit.
+	Check func() error
+}
+
+// Transact writes a transaction and commits it. It first waits for any pause
+// that a quota has asked for; the claim's timeout runs from then.
+func (t *Transactor) Transact(ctx context.Context, txn Transaction) error {
+	c := t.producer.client
+	if err := c.writes.pass(ctx); err != nil {
+		return err
+	}
+	size := 0
+	for _, outbox := range txn.Outboxes {
+		size += outbox.Bytes()
+	}
+	started := time.Now()
+	ctx, cancel := context.WithTimeout(ctx, t.timeout)
+	defer cancel()
+	err := t.transact(ctx, txn)
+	c.allowance.adapt(size, time.Since(started), c.writes.remaining(), t.timeout/10)
+	return err
+}
+
+func (t *Transactor) transact(ctx context.Context, txn Transaction) error {
+	if err := t.Enlist(ctx, txn.Outboxes...); err != nil {
+		return err
+	}
+	groupAdded := make(chan error, 1)
+	go func() { groupAdded <- t.enlistGroup(ctx, txn.Member.Group) }()
+	if err := cmp.Or(t.producer.send(ctx, txn.Outboxes, new(gate)), <-groupAdded); err != nil {
+		return err
+	}
+	// Not beside the records: the broker verifies this request too, and would
+	// fail one of the two.
+	if err := t.commitOffset(ctx, txn.Member, txn.Input, txn.Offset); err != nil {
+		if Fenced(err) {
+			t.Abort(ctx) // the new owner may have claimed the id before we did
+		}
+		return err
+	}
+	if txn.Check != nil {
+		if err := txn.Check(); err != nil {
+			t.Abort(ctx)
+			return err
+		}
+	}
+	return t.Commit(ctx)
 }
 
 // Enlist adds the partitions of the outboxes that hold records to the
@@ -71,14 +128,25 @@ func (t *Transactor) Send(ctx context.Context, outboxes ...*Outbox) error {
 }
 
 // SendOffset adds the group's offset to the transaction. The broker refuses it
-// unless the member belongs to the group's current generation. It may run
-// beside Send.
+// unless the member belongs to the group's current generation.
 func (t *Transactor) SendOffset(ctx context.Context, member Member, in Partition, offset GroupOffset) error {
-	p := t.producer
-	add := &kmsg.AddOffsetsToTxnRequest{TransactionalID: t.to.name, ProducerID: p.id, ProducerEpoch: p.epoch, Group: member.Group}
-	if _, err := call(ctx, p.client, t.to, add, func(r *kmsg.AddOffsetsToTxnResponse) error { return check(r.ErrorCode) }); err != nil {
-		return fmt.Errorf("add group %s to the transaction: %w", member.Group, err)
+	if err := t.enlistGroup(ctx, member.Group); err != nil {
+		return err
 	}
+	return t.commitOffset(ctx, member, in, offset)
+}
+
+func (t *Transactor) enlistGroup(ctx context.Context, group string) error {
+	p := t.producer
+	add := &kmsg.AddOffsetsToTxnRequest{TransactionalID: t.to.name, ProducerID: p.id, ProducerEpoch: p.epoch, Group: group}
+	if _, err := call(ctx, p.client, t.to, add, func(r *kmsg.AddOffsetsToTxnResponse) error { return check(r.ErrorCode) }); err != nil {
+		return fmt.Errorf("add group %s to the transaction: %w", group, err)
+	}
+	return nil
+}
+
+func (t *Transactor) commitOffset(ctx context.Context, member Member, in Partition, offset GroupOffset) error {
+	p := t.producer
 	commit := &kmsg.TxnOffsetCommitRequest{
 		TransactionalID: t.to.name, ProducerID: p.id, ProducerEpoch: p.epoch,
 		Group: member.Group, Generation: member.Generation, MemberID: member.ID,
@@ -122,7 +190,7 @@ func (t *Transactor) Abort(ctx context.Context) {
 func (t *Transactor) end(ctx context.Context, commit bool) error {
 	p := t.producer
 	request := &kmsg.EndTxnRequest{TransactionalID: t.to.name, ProducerID: p.id, ProducerEpoch: p.epoch, Commit: commit}
-	return p.client.retry(ctx, t.to, func(ctx context.Context, broker int32) error {
+	return p.client.retry(ctx, kmsg.EndTxn, t.to, func(broker int32) error {
 		response, err := send[*kmsg.EndTxnResponse](ctx, p.client, broker, request)
 		if err != nil {
 			return fmt.Errorf("the outcome is unknown: %s", err.Error()) // not wrapped, so not retried

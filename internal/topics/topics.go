@@ -5,11 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
-	"maps"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/squintstream/squintstream/internal/kafka"
@@ -75,28 +72,53 @@ type Layout struct {
 // minMaxBytes leaves room for the longest key, with a dead letter's headers.
 const minMaxBytes = 4 << 10
 
+// place is a topic that the operator writes to, and its field of a layout.
+type place struct {
+	role  role
+	topic string
+	sink  *Sink
+}
+
+func (n Names) sinks(layout *Layout) []place {
+	sinks := []place{{output, n.Output, &layout.Output}, {changelog, Changelog(n.App), &layout.Changelog}}
+	if n.Blends != "" {
+		sinks = append(sinks, place{blends, n.Blends, &layout.Blends})
+	}
+	return append(sinks, place{deadLetters, DeadLetters(n.App), &layout.DeadLetters})
+}
+
+// missing is [kafka.ErrUnknownTopic] for one of an application's topics.
+type missing struct{ role, topic string }
+
+func (m missing) Error() string {
+	return fmt.Sprintf("the %s topic %s has been deleted; create it again, or restart the operator, which does", m.role, m.topic)
+}
+
+func (missing) Unwrap() error { return kafka.ErrUnknownTopic }
+
+func lookUp(ctx context.Context, c *kafka.Client, r role, name string) (kafka.Topic, error) {
+	topic, err := c.Topic(ctx, name)
+	if errors.Is(err, kafka.ErrUnknownTopic) {
+		err = missing{r.name, name}
+	}
+	return topic, err
+}
+
 // Describe looks the topics up, and checks that they can do their jobs.
 func Describe(ctx context.Context, c *kafka.Client, names Names) (layout Layout, err error) {
-	if layout.Input, err = c.Topic(ctx, names.Input); err != nil {
+	if layout.Input, err = lookUp(ctx, c, input, names.Input); err != nil {
 		return layout, err
 	}
-	if layout.Output, err = describeSink(ctx, c, names.Output, "", ""); err != nil {
-		return layout, err
-	}
-	if layout.Changelog, err = describeSink(ctx, c, Changelog(names.App), "compact", "retention would delete the state of quiet streams"); err != nil {
-		return layout, err
-	}
-	if names.Blends != "" {
-		if layout.Blends, err = describeSink(ctx, c, names.Blends, "delete", "compaction would keep only each stream's last answer, and drop the blends of its other open rounds"); err != nil {
+	for _, p := range names.sinks(&layout) {
+		if *p.sink, err = describeSink(ctx, c, p.role, p.topic); err != nil {
 			return layout, err
 		}
 	}
-	layout.DeadLetters, err = describeSink(ctx, c, DeadLetters(names.App), "delete", "compaction would drop dead letters, and refuse those with no key")
-	return layout, err
+	return layout, nil
 }
 
-func describeSink(ctx context.Context, c *kafka.Client, name, policy, otherwise string) (Sink, error) {
-	topic, err := c.Topic(ctx, name)
+func describeSink(ctx context.Context, c *kafka.Client, r role, name string) (Sink, error) {
+	topic, err := lookUp(ctx, c, r, name)
 	if err != nil {
 		return Sink{}, err
 	}
@@ -104,94 +126,11 @@ func describeSink(ctx context.Context, c *kafka.Client, name, policy, otherwise 
 	if err != nil {
 		return Sink{}, err
 	}
-	if actual := settings["cleanup.policy"]; policy != "" && actual != policy {
-		return Sink{}, fmt.Errorf("topic %s has cleanup.policy=%s, so %s; set cleanup.policy=%s", name, actual, otherwise, policy)
+	if actual := settings[cleanupPolicy]; r.otherwise != "" && actual != r.policy {
+		return Sink{}, fmt.Errorf("topic %s has cleanup.policy=%s, so %s; set cleanup.policy=%s", name, actual, r.otherwise, r.policy)
 	}
 	if settings.MaxBytes() < minMaxBytes {
 		return Sink{}, fmt.Errorf("topic %s has max.message.bytes=%d; raise it to at least %d", name, settings.MaxBytes(), minMaxBytes)
 	}
 	return Sink{topic, settings.MaxBytes()}, nil
-}
-
-// Plan is how to create the topics that are missing.
-type Plan struct {
-	Partitions int // of the input; the others follow it
-	Replicas   int // 0 for three, or as many as there are brokers
-}
-
-// Check returns an error unless the plan's numbers make sense.
-func (p Plan) Check() error {
-	if p.Partitions < 1 || p.Partitions > 100_000 {
-		return fmt.Errorf("--partitions must be from 1 to 100000, not %d", p.Partitions)
-	}
-	if p.Replicas < 0 || p.Replicas > 100 {
-		return fmt.Errorf("--replication-factor must be from 1 to 100, or 0 to choose, not %d", p.Replicas)
-	}
-	return nil
-}
-
-var (
-	// The largest message, of 16 MiB, with room for its key and headers.
-	wholeMessage = strconv.Itoa(17 << 20)
-	// The largest state or row of weights is under 1 MiB; a prior can double it.
-	wholeState = strconv.Itoa(4 << 20)
-
-	inputSettings  = kafka.Settings{"cleanup.policy": "delete", "max.message.bytes": wholeMessage}
-	outputSettings = kafka.Settings{"cleanup.policy": "compact", "max.message.bytes": wholeState, "min.compaction.lag.ms": "86400000"}
-	blendsSettings = kafka.Settings{"cleanup.policy": "delete", "max.message.bytes": wholeState}
-	// The newest segment is never compacted, so a small one keeps restores short.
-	changelogSettings = kafka.Settings{
-		"cleanup.policy": "compact", "max.message.bytes": wholeState,
-		"segment.bytes": strconv.Itoa(128 << 20), "unclean.leader.election.enable": "false",
-	}
-)
-
-// Ensure creates the topics that are missing, and describes them all.
-func Ensure(ctx context.Context, c *kafka.Client, names Names, plan Plan, log *slog.Logger) (Layout, error) {
-	if plan.Replicas == 0 {
-		plan.Replicas = min(3, c.Brokers())
-	}
-	ensure := func(name string, partitions int32, settings kafka.Settings) (kafka.Topic, error) {
-		topic, err := c.Topic(ctx, name)
-		if !errors.Is(err, kafka.ErrUnknownTopic) {
-			return topic, err
-		}
-		settings = maps.Clone(settings)
-		settings["min.insync.replicas"] = strconv.Itoa(max(1, plan.Replicas-1))
-		if topic, err = c.CreateTopic(ctx, name, partitions, plan.Replicas, settings); err == nil {
-			log.Info("created topic", "topic", name, "partitions", topic.Partitions, "replicas", plan.Replicas)
-		}
-		return topic, err
-	}
-	input, err := ensure(names.Input, int32(plan.Partitions), inputSettings)
-	if err != nil {
-		return Layout{}, err
-	}
-	if _, err := ensure(names.Output, input.Partitions, outputSettings); err != nil {
-		return Layout{}, err
-	}
-	if _, err := ensure(Changelog(names.App), input.Partitions, changelogSettings); err != nil {
-		return Layout{}, err
-	}
-	if _, err := ensure(DeadLetters(names.App), input.Partitions, inputSettings); err != nil {
-		return Layout{}, err
-	}
-	if names.Blends != "" {
-		if _, err := ensure(names.Blends, input.Partitions, blendsSettings); err != nil {
-			return Layout{}, err
-		}
-	}
-	warn(ctx, c, names, log)
-	return Describe(ctx, c, names)
-}
-
-// warn points out settings that work, but can lose data.
-func warn(ctx context.Context, c *kafka.Client, names Names, log *slog.Logger) {
-	// Errors are passed over: the ACL to read the input's settings is optional.
-	if input, _ := c.Settings(ctx, names.Input); strings.Contains(input["cleanup.policy"], "compact") {
-		log.Warn("the input is compacted, so Kafka may drop rounds before they are read; set cleanup.policy=delete", "topic", names.Input)
-	}
-	if changelog, _ := c.Settings(ctx, Changelog(names.App)); changelog["unclean.leader.election.enable"] == "true" {
-		log.Warn("an unclean leader election can lose committed state; set unclean.leader.election.enable=false", "topic", Changelog(names.App))
-	}
 }

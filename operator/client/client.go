@@ -28,6 +28,9 @@ type Cluster struct {
 	// ConnectTimeout bounds the wait for the first answer from a broker.
 	// Zero means 10 seconds, and a negative value waits for ever.
 	ConnectTimeout time.Duration
+	// LoadTLS, unless nil, takes the place of TLS. It is called for each new
+	// connection, so that certificates can be renewed.
+	LoadTLS func() (*tls.Config, error)
 }
 
 // open connects, and looks a topic up.

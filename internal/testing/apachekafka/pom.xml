@@ -7,11 +7,15 @@
   <version>1</version>
   <packaging>pom</packaging>
 
+  <properties>
+    <release>4.4.0</release>
+  </properties>
+
   <dependencies>
     <dependency>
       <groupId>org.apache.kafka</groupId>
       <artifactId>kafka_2.13</artifactId>
-      <version>4.4.0</version>
+      <version>${release}</version>
     </dependency>
     <dependency>
       <groupId>org.slf4j</groupId>
