@@ -105,7 +105,7 @@ func (c *Client) handshake(ctx context.Context, conn net.Conn, address string) (
 	config := c.config.TLS
 	if c.config.LoadTLS != nil {
 		if config, err = c.config.LoadTLS(); err != nil {
-			return nil, err
+			return nil, loginError{err}
 		}
 	}
 	if config != nil {
@@ -146,6 +146,9 @@ func logIn(ctx context.Context, conn net.Conn, mechanism sasl.Mechanism) (net.Co
 		return nil, err
 	}
 	dialogue, message, err := mechanism.Start(ctx)
+	if err != nil {
+		return nil, loginError{err}
+	}
 	var lifetime time.Duration
 	started := time.Now()
 	for done := false; err == nil && !done; {

@@ -122,6 +122,11 @@ type refusal struct{ error }
 
 func (r refusal) Unwrap() error { return r.error }
 
+// loginError marks credentials that could not be had, which is not Kafka's doing.
+type loginError struct{ error }
+
+func (l loginError) Unwrap() error { return l.error }
+
 // named gives kafka-go's own errors this package's wording.
 func named(err error) error {
 	if c, ok := errors.AsType[kafkago.Error](err); ok {
@@ -170,12 +175,13 @@ func (c *Client) explainConnect(address string, err error) error {
 		return fmt.Errorf("cannot connect to Kafka at %s: %w%s", address, err, advice)
 	}
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
+	_, noLogin := errors.AsType[loginError](err)
 	_, notTLS := errors.AsType[tls.RecordHeaderError](err)
 	netErr, _ := errors.AsType[*net.OpError](err)
 	hungUp := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) ||
 		errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)
 	switch {
-	case Refused(err):
+	case Refused(err), noLogin:
 		return explain("")
 	case untrusted:
 		return refusal{explain("; check --tls-ca-file and --tls-server-name")}
