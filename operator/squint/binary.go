@@ -16,7 +16,7 @@ func (l *Learner) AppendBinary(dst []byte) ([]byte, error) {
 	dst = appendName(append(dst, p.features.format()), p.encoded)
 	dst = binary.AppendUvarint(dst, uint64(l.rounds))
 	for _, x := range l.scalars() {
-		dst = appendFloats(dst, *x)
+		dst = appendFloat(dst, *x)
 	}
 	for _, c := range p.stored {
 		dst = appendFloats(dst, l.experts(c)...)
@@ -171,7 +171,7 @@ func (g *guard) append(dst []byte, p *panel) []byte {
 // read accepts only a list that note could have made.
 func (g *guard) read(in *reader, p *panel) {
 	g.last, g.low, g.high = in.float(), in.float(), in.float()
-	room := maxStrangerBytes
+	room, joined := maxStrangerBytes, 0
 	for n := in.items(); n > 0 && !in.failed; n-- {
 		var name string
 		switch at := in.count(); {
@@ -179,6 +179,9 @@ func (g *guard) read(in *reader, p *panel) {
 			in.fail()
 		case at > 0:
 			name = p.names[at-1]
+			if joined++; joined == len(p.names) {
+				in.fail()
+			}
 		default:
 			name = string(in.take(in.count()))
 			if room -= strangerBytes(name); room < 0 || p.position(name) >= 0 {

@@ -9,7 +9,7 @@ import (
 	"testing"
 )
 
-// These states are written out from the layout in binary.go. They never change:
+// These states are written out from the layout in format.go. They never change:
 // every later version must read them. The expected numbers are the oracle's.
 var storedStates = []struct {
 	hex      string
@@ -40,8 +40,10 @@ var storedStates = []struct {
 	},
 }
 
-func storedState(t testing.TB, i int) []byte {
-	data, err := hex.DecodeString(strings.ReplaceAll(storedStates[i].hex, " ", ""))
+func storedState(t testing.TB, i int) []byte { return fromHex(t, storedStates[i].hex) }
+
+func fromHex(t testing.TB, text string) []byte {
+	data, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -83,6 +85,8 @@ func TestDamagedStatesAreRefused(t *testing.T) {
 	}
 	damaged := map[string][]byte{
 		"a later version":    append([]byte{3}, good[1:]...),
+		"the wrong version":  append([]byte{2}, good[1:]...),
+		"a later flag":       slices.Concat(good[:2], []byte{8}, good[3:]),
 		"an unknown flag":    slices.Concat(good[:2], []byte{0x80}, good[3:]),
 		"an unknown loss":    slices.Concat(good[:3], []byte{4}, good[4:]),
 		"a name twice":       bytes.Replace(good, []byte("\x01b"), []byte("\x01a"), 1),
@@ -92,6 +96,11 @@ func TestDamagedStatesAreRefused(t *testing.T) {
 		"another scale":      edited(func(l *Learner) { l.scale = 1 }),
 		"an impossible lead": edited(func(l *Learner) { l.column(scaledColumn)[0] = 2000 }),
 	}
+	checkRefused(t, good, damaged)
+}
+
+// checkRefused also tries the good state cut short.
+func checkRefused(t *testing.T, good []byte, damaged map[string][]byte) {
 	for n := range good {
 		damaged["cut to "+formatNumber(float64(n))] = good[:n]
 	}
@@ -116,10 +125,11 @@ func FuzzUnmarshalBinary(f *testing.F) {
 	for i := range storedStates {
 		f.Add(storedState(f, i))
 	}
-	for seed := range uint64(8) {
+	f.Add(fromHex(f, secondFormat))
+	for seed := range uint64(30) {
 		g := newWildGame(seed)
 		l := mustNew(f, g.settings)
-		for range 10 * seed {
+		for range 3 * seed {
 			_, _ = l.Update(g.next(l)) // a refusal is part of the game
 		}
 		f.Add(marshal(f, l))
@@ -145,7 +155,10 @@ func FuzzUnmarshalBinary(f *testing.F) {
 			for i := range round.Experts {
 				round.Values = append(round.Values, []float64{r.Lo, r.Hi, asleep}[(i+number)%3])
 			}
-			mustUpdate(t, &l, round)
+			blend, _ := mustBlend(t, &l, round)
+			if outcome := mustUpdate(t, &l, round); outcome.Played && !finite(outcome.Loss, blend.Forecast, l.Offset()) {
+				t.Fatalf("the round gives %v after %v, and the offset %v", outcome, blend, l.Offset())
+			}
 		}
 	})
 }

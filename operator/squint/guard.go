@@ -95,12 +95,6 @@ func anyOutside(values []float64, lo, hi float64) bool {
 	return false
 }
 
-// median sorts its argument.
-func median(xs []float64) float64 {
-	slices.Sort(xs)
-	return (xs[(len(xs)-1)/2] + xs[len(xs)/2]) / 2
-}
-
 // note remembers a round that is played: its actual, and who was set aside.
 func (g *guard) note(w *workspace, p *panel, round *Round) {
 	y := round.Actual

@@ -95,6 +95,19 @@ func TestIntegralsMatchQuadrature(t *testing.T) {
 	})
 }
 
+// A fast Squint's R may lie anywhere. Beyond the ceiling it counts as on it.
+func TestOwnIntegralsDoNotOverflow(t *testing.T) {
+	eachKernel(t, func(t *testing.T) {
+		for _, v := range []float64{0, 1, 1199, 1201, 1e6, 1e18} {
+			c := newCurvature(v)
+			want, _ := quadratureIntegrals(c.ceiling(), v)
+			if got := ownIntegral(1e17, v); !near(peak(c.ceiling(), v), maxPeak, 1e-12, 0) || !near(got, want, 1e-11, 0) {
+				t.Errorf("V=%v: the ceiling %v gives %v, want %v", v, c.ceiling(), got, want)
+			}
+		}
+	})
+}
+
 func TestExpansionHoldsWithinItsReach(t *testing.T) {
 	eachKernel(t, func(t *testing.T) {
 		rng := rand.New(rand.NewPCG(2, 2))

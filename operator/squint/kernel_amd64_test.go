@@ -31,7 +31,7 @@ func needVectors(t *testing.T) {
 func TestKernelsAgree(t *testing.T) {
 	needVectors(t)
 	defer func() { useVectors = true }()
-	for seed := range uint64(150) {
+	for seed := range uint64(250) {
 		useVectors = true
 		game := newWildGame(seed)
 		vector := mustNew(t, game.settings)

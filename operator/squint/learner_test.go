@@ -22,6 +22,11 @@ func (r Round) against(actual float64) Round {
 	return r
 }
 
+func (r Round) issued(forecast float64) Round {
+	r.Issued, r.HasIssued = forecast, true
+	return r
+}
+
 func TestRefusedRoundsChangeNothing(t *testing.T) {
 	auto := Settings{Range: Range{Auto: true}}
 	percent := Settings{Forecasts: true, Loss: Loss{kind: percentage}}
@@ -45,6 +50,9 @@ func TestRefusedRoundsChangeNothing(t *testing.T) {
 		{"twice, out of order", Settings{}, roundOf("b b", asleep, 1), RoundError{DuplicateExpert, "b", 1}, "twice"},
 		{"twice, and new", Settings{}, roundOf("c d c", 1, 0, 1), RoundError{DuplicateExpert, "c", 1}, "twice"},
 		{"a value short", Settings{}, roundOf("a b", 0), RoundError{Kind: Mismatch}, "one value"},
+		{"issued, but not live", percent, roundOf("a", 1).against(1).issued(2), RoundError{BadIssue, "", 2}, "OpenRounds"},
+		{"issued beyond any blend", Settings{Forecasts: true, OpenRounds: 1}, roundOf("a", 1).issued(1e102), RoundError{BadIssue, "", 1e102}, "Blend"},
+		{"twice, and set aside", Settings{Forecasts: true, Guard: On}, roundOf("c a c", math.Inf(1), 0, 1), RoundError{DuplicateExpert, "c", 1}, "twice"},
 	}
 	eachKernel(t, func(t *testing.T) {
 		for _, c := range cases {
@@ -58,6 +66,11 @@ func TestRefusedRoundsChangeNothing(t *testing.T) {
 			}
 			if !bytes.Equal(marshal(t, l), state) || !slices.Equal(l.Weights(), weights) {
 				t.Errorf("%s changed the learner", c.name)
+			}
+			if c.want.Expert != "" || c.want.Kind == Mismatch { // the fault of the values alone
+				if _, err := l.Blend(c.round.Experts, c.round.Values, make([]float64, len(c.round.Experts))); !errors.As(err, &got) || *got != c.want {
+					t.Errorf("%s: Blend gives %v, want %+v", c.name, err, c.want)
+				}
 			}
 		}
 	})
@@ -176,12 +189,23 @@ func TestSteadyStateDoesNotAllocate(t *testing.T) {
 	}
 	rounds := []Round{roundOf("a b c", 0, 1, 0.5), roundOf("c a", 1, 0), roundOf("y b x a", asleep, 1, asleep, 0)}
 	eachKernel(t, func(t *testing.T) {
-		for _, s := range []Settings{{}, {Algorithm: Original}, {Forecasts: true, Discount: 0.9}} {
-			l := mustNew(t, s)
+		for s, loads := range map[*Settings]float64{
+			{}: 1, {Algorithm: Original}: 1, {Forecasts: true, Discount: 0.9, OpenRounds: 3}: 1,
+			{Algorithm: Adaptive}: 2, {Algorithm: Adaptive, Forecasts: true, Debias: true}: 3,
+		} {
+			rounds, weights := rounds, make([]float64, 4)
+			if s.Guarded() { // a model that stays broken
+				rounds = []Round{roundOf("a b c", 0, 1, 1e9), roundOf("c a b", math.Inf(1), 0, 1)}
+			}
+			l := mustNew(t, *s)
 			var state []byte
+			mustUpdate(t, l, roundOf("a b c", 0, 1, 0.5))
 			playing := testing.AllocsPerRun(100, func() {
 				for _, round := range rounds {
 					mustUpdate(t, l, round)
+					if _, err := l.Blend(round.Experts, round.Values, weights[:len(round.Values)]); err != nil {
+						t.Fatal(err)
+					}
 				}
 				l.Regret()
 				state, _ = l.AppendBinary(state[:0])
@@ -191,8 +215,8 @@ func TestSteadyStateDoesNotAllocate(t *testing.T) {
 					t.Fatal(err)
 				}
 			})
-			if playing != 0 || loading != 1 {
-				t.Errorf("%+v: %v allocations to play, and %v to load; want 0 and 1", s, playing, loading)
+			if playing != 0 || loading != loads {
+				t.Errorf("%+v: %v allocations to play, and %v to load; want 0 and %v", s, playing, loading, loads)
 			}
 		}
 	})

@@ -99,14 +99,15 @@ func (l Loss) check(largest, actual float64) error {
 // which advance adds, that makes the mixture's loss less the expert's. Doing
 // that subtraction directly could lose the gap between two large losses, and
 // report regret that the learner never saw.
-func (l Loss) subtractCurvature(regrets, values []float64, m mixture, miss, actual float64) {
+func (l Loss) subtractCurvature(regrets, values []float64, m *mixture, miss, actual float64) {
 	regrets = regrets[:len(values)]
 	if l.kind == squared {
+		low, above := m.low, m.above
 		if miss == 0 {
-			m = mixture{low: actual}
+			low, above = actual, 0
 		}
 		for i, x := range values {
-			if gap := m.above - (x - m.low); !math.IsNaN(gap) {
+			if gap := above - (x - low); !math.IsNaN(gap) {
 				regrets[i] -= gap * gap
 			}
 		}

@@ -15,19 +15,6 @@ const (
 	exactShare = 1e-12
 )
 
-// A mixture describes the awake experts' values. Their weighted mean is
-// low+above. The two are kept apart, so that equal values differ from the mean
-// by exactly zero, and a large common offset costs no precision.
-type mixture struct {
-	low, high, above float64
-	mass             float64 // their weight together
-}
-
-func (m *mixture) mean() float64 { return min(m.low+m.above, m.high) }
-
-// widest returns the largest gap between the mean and a value.
-func (m *mixture) widest() float64 { return max(m.above, m.high-m.low-m.above) }
-
 // A judge scores the blends of one round, each given as a height above the
 // round's lowest value.
 type judge struct {
@@ -65,7 +52,7 @@ type move struct {
 func (l *Learner) play(w *workspace, round *Round) (Outcome, error) {
 	s, f := &l.panel.settings, l.panel.features
 	m := mix(w.values, l.column(mixtureColumn))
-	if err := l.check(w, m, round.Actual); err != nil {
+	if err := l.check(w, &m, round.Actual); err != nil {
 		return noOutcome(), err
 	}
 	if round.HasIssued && (!s.Forecasts || s.OpenRounds == 0 || math.Abs(round.Issued) > maxIssued) {
@@ -74,17 +61,17 @@ func (l *Learner) play(w *workspace, round *Round) (Outcome, error) {
 	if m.low > m.high || s.Forecasts && math.IsNaN(round.Actual) {
 		return Outcome{Loss: math.NaN(), Forecast: math.NaN(), SetAside: len(w.wild)}, nil
 	}
-	m.above = min(m.above, m.high-m.low)
+	m.confine()
 
 	outcome := Outcome{Played: true, Loss: m.mean(), Forecast: math.NaN(), SetAside: len(w.wild)}
-	j := judge{s, round.Actual, m.low - round.Actual, exactShare * max(-m.low, m.high)}
-	slope := 1.0
+	j, slope := judge{settings: s}, 1.0
 	if s.Forecasts {
+		j.actual, j.lowMiss, j.exact = round.Actual, m.low-round.Actual, exactShare*m.largest()
 		var err error
 		if outcome.Forecast, outcome.Loss, err = l.score(w, round, &m, &j); err != nil {
 			return noOutcome(), err
 		}
-		slope = j.slope(m.above)
+		slope = s.Loss.slope(j.miss(m.above), j.actual)
 	}
 
 	scoutGap := 0.0
@@ -111,7 +98,7 @@ func (l *Learner) play(w *workspace, round *Round) (Outcome, error) {
 // refuses the round, it books the parts of the reported regret that the tangent
 // at the learner's own forecast leaves out.
 func (l *Learner) score(w *workspace, round *Round, m *mixture, j *judge) (forecast, loss float64, err error) {
-	s, offset, largest := j.settings, 0.0, max(-m.low, m.high)
+	s, offset, largest := j.settings, 0.0, m.largest()
 	if l.panel.features.has(debiasFlag) {
 		offset, largest = l.Offset(), largest+l.extras.debias.largest()
 	}
@@ -127,7 +114,7 @@ func (l *Learner) score(w *workspace, round *Round, m *mixture, j *judge) (forec
 		return 0, 0, err
 	}
 	loss = s.Loss.of(miss, j.actual)
-	s.Loss.subtractCurvature(l.column(regretColumn), w.values, *m, own, j.actual)
+	s.Loss.subtractCurvature(l.column(regretColumn), w.values[:len(l.panel.names)], m, own, j.actual)
 	if l.panel.features.has(accountFlags) {
 		l.book(w.values, loss-s.Loss.of(own, j.actual))
 	}
@@ -135,7 +122,7 @@ func (l *Learner) score(w *workspace, round *Round, m *mixture, j *judge) (forec
 }
 
 // check refuses values that are too large or outside the range.
-func (l *Learner) check(w *workspace, m mixture, actual float64) error {
+func (l *Learner) check(w *workspace, m *mixture, actual float64) error {
 	s := &l.panel.settings
 	if s.Forecasts && math.Abs(actual) > maxValue {
 		return &RoundError{Kind: NotFinite, Value: actual}

@@ -81,7 +81,7 @@ func (l *Learner) Blend(experts []string, values, weights []float64) (Blend, err
 	}
 	shares := l.column(mixtureColumn)
 	m := mix(w.values, shares)
-	if err := l.check(w, m, 0); err != nil {
+	if err := l.check(w, &m, 0); err != nil {
 		return none, err
 	}
 
@@ -102,7 +102,7 @@ func (l *Learner) Blend(experts []string, values, weights []float64) (Blend, err
 	if m.low > m.high {
 		return none, nil
 	}
-	m.above = min(m.above, m.high-m.low)
+	m.confine()
 	return Blend{Forecast: m.mean() + none.Offset, Offset: none.Offset}, nil
 }
 

@@ -51,7 +51,7 @@ func (l *Learner) teachScout(w *workspace, m *mixture, j *judge) float64 {
 	var mass, above float64 // the scout's
 	for k := range own {
 		own[k] = mix(w.values, l.column(memberWeights+column(k)))
-		own[k].above = min(own[k].above, spread)
+		own[k].confine()
 		mass += s.selector.weights[k] * own[k].mass
 	}
 	for k := range own {

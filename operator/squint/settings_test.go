@@ -10,6 +10,10 @@ import (
 
 var goodSettings = []struct{ name, text, canonical string }{
 	{"algorithm", " Original ", "original"},
+	{"algorithm", "ADAPTIVE", "adaptive"},
+	{"guard", "On", "on"},
+	{"debias", " on", "on"},
+	{"open-rounds", "010000", "10000"},
 	{"loss-range", "AUTO", "auto"},
 	{"loss-range", "-0 : 1.0", "0:1"},
 	{"loss-range", "-1e100:2.50", "-1e+100:2.5"},
@@ -25,12 +29,15 @@ var goodSettings = []struct{ name, text, canonical string }{
 }
 
 var badSettings = map[string][]string{
-	"algorithm":  {"", "hedge"},
-	"loss-range": {"", "1", "0:0", "1:0", "0:1:2", "0:inf", "nan:1", "0:1e101", "0:1e-101"},
-	"discount":   {"", "0", "-1", "1.01", "nan", "99%"},
-	"prior":      {"a", "=2", "a=", "a=0", "a=1e13", "a=nan", "a=1,a=1", "a,b=2", `"a=2`, `"a"b=2`, `"a"`, ",", "a=2,,b=3"},
-	"loss":       {"", "huber", "pinball", "pinball:", "pinball:0", "pinball:1", "pinball:nan", "squared:2", "absolute:"},
-	"rate":       {"1"},
+	"algorithm":   {"", "hedge"},
+	"loss-range":  {"", "1", "0:0", "1:0", "0:1:2", "0:inf", "nan:1", "0:1e101", "0:1e-101"},
+	"discount":    {"", "0", "-1", "1.01", "nan", "99%"},
+	"prior":       {"a", "=2", "a=", "a=0", "a=1e13", "a=nan", "a=1,a=1", "a,b=2", `"a=2`, `"a"b=2`, `"a"`, ",", "a=2,,b=3"},
+	"loss":        {"", "huber", "pinball", "pinball:", "pinball:0", "pinball:1", "pinball:nan", "squared:2", "absolute:"},
+	"guard":       {"", "true"},
+	"debias":      {"", "1"},
+	"open-rounds": {"", "-1", "10001", "1.5"},
+	"rate":        {"1"},
 }
 
 func TestSetAndGet(t *testing.T) {
@@ -80,6 +87,31 @@ func TestNewRefusesBadSettings(t *testing.T) {
 	}
 }
 
+func TestWhatIsInEffect(t *testing.T) {
+	for _, c := range []struct {
+		settings          Settings
+		guarded, debiased bool
+		format            int
+	}{
+		{Settings{Forecasts: true}, false, false, 1},
+		{Settings{Forecasts: true, Algorithm: Original, Guard: Off}, false, false, 1},
+		{Settings{Guard: On, Debias: true}, false, false, 1},
+		{Settings{Forecasts: true, Guard: On}, true, false, 2},
+		{Settings{Forecasts: true, Debias: true}, false, true, 2},
+		{Settings{Forecasts: true, OpenRounds: 1}, false, false, 2},
+		{Settings{Algorithm: Adaptive}, false, false, 2},
+		{Settings{Algorithm: Adaptive, Forecasts: true, Guard: Off}, false, false, 2},
+		{Settings{Algorithm: Adaptive}.AtQuantile(0.1), true, false, 2},
+	} {
+		state := marshal(t, mustNew(t, c.settings))
+		for _, s := range []Settings{c.settings, unmarshal(t, state).Settings()} {
+			if s.Guarded() != c.guarded || s.Debiased() != c.debiased || s.Format() != c.format || int(state[0]) != c.format {
+				t.Errorf("%+v: guarded %v, debiased %v, format %d and %d", s, s.Guarded(), s.Debiased(), s.Format(), state[0])
+			}
+		}
+	}
+}
+
 func TestScore(t *testing.T) {
 	for loss, want := range map[string][2]float64{"squared": {4, 9}, "absolute": {2, 3}, "percentage": {0.5, 0.75}, "pinball:0.75": {0.5, 2.25}} {
 		s := parse(t, "loss", loss)
@@ -111,6 +143,7 @@ func FuzzSet(f *testing.F) {
 		if s.Set(name, text) != nil {
 			return
 		}
+		s.Forecasts = name == "guard" || name == "debias" // or they are stored as off
 		canonical := s.Get(name)
 		if again := parse(t, name, canonical).Get(name); again != canonical {
 			t.Errorf("%q reads back as %q", canonical, again)

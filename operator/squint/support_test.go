@@ -3,6 +3,7 @@ package squint
 import (
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 )
 
@@ -66,11 +67,17 @@ func expertNames(n int) []string {
 	return names
 }
 
-// checkWeights fails unless the weights are positive and sum to 1.
+// checkWeights fails unless the weights sum to 1, and are positive for exactly
+// the experts that are not set aside.
 func checkWeights(t testing.TB, l *Learner) {
 	total, positive := 0.0, true
-	for _, weight := range l.Weights() {
-		total, positive = total+weight, positive && weight > 0
+	for i, weight := range l.Weights() {
+		total += weight
+		if slices.Contains(l.SetAside(), l.Experts()[i]) {
+			positive = positive && weight == 0
+		} else {
+			positive = positive && weight > 0
+		}
 	}
 	if len(l.Experts()) > 0 && (!positive || !near(total, 1, 1e-13, 0)) {
 		t.Helper()
@@ -95,12 +102,22 @@ func quadrature(r, v float64, f func(eta, exponent float64) float64) (integral, 
 	return integral, end
 }
 
-// meanPotential returns Σπ·Φ(R,V) over the whole prior mass.
-func meanPotential(l *Learner) float64 {
-	total := 0.0
-	for i, r := range l.experts(scaledColumn) {
-		phi, end := quadrature(r, l.varianceOf(i), func(eta, exponent float64) float64 { return math.Expm1(exponent) / eta })
-		total += l.panel.prior[i] * (phi - math.Log(0.5/end)) // beyond end, the integrand is −1/η
+// potentialOf returns π·Φ(R,V) for one of the top's players.
+func potentialOf(l *Learner, player int) float64 {
+	phi, end := quadrature(l.column(scaledColumn)[player], l.varianceOf(player), func(eta, exponent float64) float64 {
+		return math.Expm1(exponent) / eta
+	})
+	return l.topPrior()[player] * (phi - math.Log(0.5/end)) // beyond end, the integrand is −1/η
+}
+
+// meanPotential returns the top's Σπ·Φ(R,V) over the whole prior mass, given
+// what retired experts took along.
+func meanPotential(l *Learner, retired float64) float64 {
+	total, mass := retired, l.retired
+	for player, prior := range l.topPrior() {
+		if prior > 0 {
+			total, mass = total+potentialOf(l, player), mass+prior
+		}
 	}
-	return total / (l.panel.mass + l.retired)
+	return total / mass
 }

@@ -88,9 +88,16 @@ func rescale(scale *float64, largest, discount float64) (unit, kept, clipped flo
 	if old == 0 {
 		old = largest
 	}
-	unit = max(old, largest)
-	*scale = min(max(largest, math.Sqrt(discount)*old), 2*old)
-	return unit, old / *scale, unit - old
+	switch floor := math.Sqrt(discount) * old; {
+	case largest > old:
+		*scale = min(largest, 2*old)
+		return largest, old / *scale, largest - old
+	case largest > floor:
+		*scale = largest
+	default:
+		*scale = floor
+	}
+	return old, old / *scale, 0
 }
 
 func multiply(column []float64, factor float64) {

@@ -10,7 +10,12 @@ type sharedVariance struct {
 	last         float64 // the last round's increment, which is the next one's first guess
 }
 
-func (v *sharedVariance) total() float64 { return max(v.base+v.offset, 0) }
+func (v *sharedVariance) total() float64 {
+	if sum := v.base + v.offset; sum > 0 {
+		return sum
+	}
+	return 0
+}
 
 // settle moves the offset into the base.
 func (v *sharedVariance) settle() { v.base, v.offset = v.total(), 0 }
@@ -53,8 +58,8 @@ func (v *sharedVariance) grow(w *workspace, scaled, prior []float64, lowest, hig
 		step := b.squares[0]/b.mass[0] - guess
 		if math.Abs(step) <= stable {
 			step = b.root(guess, step)
-			if math.Abs(step) <= min(stable, accurate) {
-				*v = sharedVariance{base: base, offset: step, last: min(max(guess+step, 0), 1)}
+			if math.Abs(step) <= stable && math.Abs(step) <= accurate {
+				*v = sharedVariance{base: base, offset: step, last: increment(guess + step)}
 				return
 			}
 		}
@@ -62,8 +67,19 @@ func (v *sharedVariance) grow(w *workspace, scaled, prior []float64, lowest, hig
 			*v = sharedVariance{base: base, last: guess}
 			return
 		}
-		guess = min(max(guess+step, 0), 1)
+		guess = increment(guess + step)
 	}
+}
+
+// increment confines v to [0,1].
+func increment(v float64) float64 {
+	switch {
+	case v <= 0:
+		return 0
+	case v > 1:
+		return 1
+	}
+	return v
 }
 
 // reach returns how far V may move from base under the expansion, when every R
@@ -73,7 +89,11 @@ func (v *sharedVariance) grow(w *workspace, scaled, prior []float64, lowest, hig
 func reach(base, lowest, highest float64) (stable, accurate float64) {
 	stable = math.Inf(1)
 	// Each step up from the closed forms multiplies the error by about |R|/V.
-	if far := max(-lowest, highest); far > 2*seriesSlope {
+	far := highest
+	if -lowest > far {
+		far = -lowest
+	}
+	if far > 2*seriesSlope {
 		stable = 8 * (base / far) * (base / far)
 	}
 	// The term left out is (offset·η²)³/6, where η lies at most 1/2 and little

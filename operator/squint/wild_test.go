@@ -27,13 +27,14 @@ func newWildGame(seed uint64) *wildGame {
 	rng := rand.New(rand.NewPCG(seed, 11))
 	g := &wildGame{rng: rng, names: expertNames(pick(rng, 1, 2, 3, 4, 5, 9, 17))}
 	g.settings = Settings{
-		Algorithm: pick(rng, Variant, Variant, Original),
+		Algorithm: pick(rng, Variant, Variant, Original, Adaptive, Adaptive),
 		Range:     pick(rng, Range{}, Range{Auto: true}, Range{Auto: true}, Range{Lo: -1e100, Hi: 1e100}, Range{Hi: 1e-100}, Range{Lo: 1, Hi: 1 + 1e-15}),
 		Discount:  pick(rng, 1, 1, 1, 1, 0.999, 0.9, 0.1, 1e-200, 5e-324),
 		Forecasts: rng.IntN(2) == 0,
 		Loss:      pick(rng, Loss{}, Loss{kind: absolute}, Loss{kind: percentage}, Loss{pinball, 0.3}, Loss{pinball, 1e-300}),
 		Prior:     map[string]float64{},
 	}
+	g.settings.Guard, g.settings.Debias, g.settings.OpenRounds = pick(rng, 0, On, Off), rng.IntN(3) == 0, pick(rng, 0, 0, 5)
 	for _, name := range g.names[:rng.IntN(len(g.names)+1)] {
 		g.settings.Prior[name] = pick(rng, minMass, maxMass, logUniform(rng, minMass, maxMass))
 	}
@@ -77,6 +78,8 @@ func (g *wildGame) next(l *Learner) Round {
 		switch {
 		case g.rng.Float64() < g.sleepiness:
 			value = math.NaN()
+		case g.settings.Guarded() && g.rng.IntN(40) == 0:
+			value = pick(g.rng, math.Inf(1), math.Inf(-1), 2e100, 1e23)
 		case i == g.favourite:
 			value = g.value(0)
 		case name == heaviest:
@@ -88,6 +91,9 @@ func (g *wildGame) next(l *Learner) Round {
 	}
 	if g.rng.IntN(50) == 0 {
 		round.Actual = math.NaN()
+	}
+	if g.settings.Forecasts && g.settings.OpenRounds > 0 && g.rng.IntN(2) == 0 {
+		round.Issued, round.HasIssued = g.value(g.rng.Float64()), true
 	}
 	return round
 }
@@ -123,10 +129,18 @@ func finite(numbers ...float64) bool {
 }
 
 func TestGuaranteeHoldsOnWildInput(t *testing.T) {
-	eachWildGame(t, 250, func(t *testing.T, g *wildGame) {
+	eachWildGame(t, 500, func(t *testing.T, g *wildGame) {
 		l := mustNew(t, g.settings)
+		retired := 0.0 // the potential that they took along, which may be negative
 		for number := range 400 {
-			l.Retire(g.retiring()...)
+			retiring := g.retiring()
+			for i, name := range l.Experts() {
+				if slices.Contains(retiring, name) {
+					retired += potentialOf(l, i)
+				}
+			}
+			l.Retire(retiring...)
+			checkWeights(t, l)
 			if outcome := g.update(t, l, g.next(l)); !outcome.Played {
 				continue
 			} else if !finite(outcome.Loss) || finite(outcome.Forecast) != g.settings.Forecasts {
@@ -138,9 +152,8 @@ func TestGuaranteeHoldsOnWildInput(t *testing.T) {
 			if !finite(regret, bound, quantileRegret, quantileBound) || regret > bound || quantileRegret > quantileBound {
 				t.Fatalf("round %d: regrets %v and %v have the bounds %v and %v", number, regret, quantileRegret, bound, quantileBound)
 			}
-			// A retired expert takes its potential along, which may be negative.
-			if number%20 == 0 && l.retired == 0 {
-				if potential := meanPotential(l); !(potential <= l.slack+1e-9) {
+			if number%20 == 0 {
+				if potential := meanPotential(l, retired); !(potential <= l.slack+1e-9) {
 					t.Fatalf("round %d: the potential %v is above the slack %v", number, potential, l.slack)
 				}
 			}
@@ -151,7 +164,7 @@ func TestGuaranteeHoldsOnWildInput(t *testing.T) {
 // One learner is left alone. Its twin is stored, cloned and read between
 // rounds, and gets the experts that it knows in a random order.
 func TestResultsDependOnlyOnTheRounds(t *testing.T) {
-	eachWildGame(t, 100, func(t *testing.T, g *wildGame) {
+	eachWildGame(t, 150, func(t *testing.T, g *wildGame) {
 		quiet, busy := mustNew(t, g.settings), mustNew(t, g.settings)
 		for number := range 200 {
 			retiring := g.retiring()
@@ -163,6 +176,7 @@ func TestResultsDependOnlyOnTheRounds(t *testing.T) {
 
 			busy.Regret()
 			busy.QuantileRegret(0.5)
+			mustBlend(t, busy, round)
 			original, before := busy, marshal(t, busy)
 			busy = busy.Clone()
 			if len(quiet.Experts()) <= len(busy.Experts())+1 { // the order of joining matters
@@ -174,7 +188,7 @@ func TestResultsDependOnlyOnTheRounds(t *testing.T) {
 			got := g.update(t, busy, round)
 
 			after := marshal(t, busy)
-			if fmt.Sprint(got) != fmt.Sprint(want) || !bytes.Equal(after, marshal(t, quiet)) || !slices.Equal(busy.Weights(), quiet.Weights()) {
+			if fmt.Sprint(got) != fmt.Sprint(want) || !bytes.Equal(after, marshal(t, quiet)) || !slices.Equal(busy.Weights(), quiet.Weights()) || busy.Offset() != quiet.Offset() {
 				t.Fatalf("round %d: got %v and %v, want %v and %v", number, got, busy.Weights(), want, quiet.Weights())
 			}
 			if !bytes.Equal(marshal(t, original), before) || !got.Played && !bytes.Equal(after, before) {
@@ -187,7 +201,7 @@ func TestResultsDependOnlyOnTheRounds(t *testing.T) {
 // However far the sleeper leads, the experts that are awake keep their ratio.
 func TestTinyWeightsPlayWhileTheLeaderSleeps(t *testing.T) {
 	eachKernel(t, func(t *testing.T) {
-		for _, algorithm := range []Algorithm{Variant, Original} {
+		for _, algorithm := range []Algorithm{Variant, Original, Adaptive} {
 			l := mustNew(t, Settings{Algorithm: algorithm, Prior: map[string]float64{"e0": maxMass, "e1": minMass, "e2": 3 * minMass}})
 			round := Round{Experts: expertNames(3), Values: []float64{0, 1, 1}}
 			for range 20_000 {

@@ -3,17 +3,31 @@ package squint
 import (
 	"encoding/binary"
 	"math"
+	"unsafe"
+
+	"golang.org/x/sys/cpu"
 )
 
 func appendName(dst []byte, name string) []byte {
 	return append(binary.AppendUvarint(dst, uint64(len(name))), name...)
 }
 
+func appendFloat(dst []byte, x float64) []byte {
+	return binary.LittleEndian.AppendUint64(dst, math.Float64bits(x))
+}
+
 func appendFloats(dst []byte, floats ...float64) []byte {
+	if !cpu.IsBigEndian {
+		return append(dst, bytesOf(floats)...)
+	}
 	for _, x := range floats {
-		dst = binary.LittleEndian.AppendUint64(dst, math.Float64bits(x))
+		dst = appendFloat(dst, x)
 	}
 	return dst
+}
+
+func bytesOf(floats []float64) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(floats))), 8*len(floats))
 }
 
 // A reader takes values off the front of data. When data runs out it sets
@@ -63,15 +77,18 @@ func (r *reader) items() int {
 }
 
 func (r *reader) float() float64 {
-	var x [1]float64
-	r.floats(x[:])
-	return x[0]
+	if b := r.take(8); b != nil {
+		return math.Float64frombits(binary.LittleEndian.Uint64(b))
+	}
+	return 0
 }
 
 func (r *reader) floats(dst []float64) {
-	if b := r.take(8 * uint64(len(dst))); b != nil {
-		for i := range dst {
-			dst[i] = math.Float64frombits(binary.LittleEndian.Uint64(b[8*i:]))
-		}
+	if !cpu.IsBigEndian {
+		copy(bytesOf(dst), r.take(8*uint64(len(dst))))
+		return
+	}
+	for i := range dst {
+		dst[i] = r.float()
 	}
 }

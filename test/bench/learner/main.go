@@ -29,6 +29,8 @@ const (
 	riverLosses     = 1 << 16
 	// A cost is flat if ten times the size raises it by no more than this factor.
 	flat = 1.5
+	// adaptiveLimit is the most that adaptive may cost, as a multiple of variant.
+	adaptiveLimit = 6.0
 )
 
 // sizes holds the most that the learner may cost, as a multiple of Hedge.
@@ -37,7 +39,14 @@ var sizes = []struct {
 	limit   float64
 }{{8, 5}, {64, 3}, {1024, 3}}
 
-var plain = usage{name: "the default settings"}
+var (
+	plain    = usage{name: "the default settings"}
+	adaptive = usage{name: "adaptive", settings: squint.Settings{Algorithm: squint.Adaptive}}
+	// Under adaptive, forecasts also pass the guard.
+	forecasts         = usage{name: "forecasts", settings: squint.Settings{Forecasts: true}}
+	adaptiveForecasts = usage{name: "adaptive on forecasts", settings: squint.Settings{Algorithm: squint.Adaptive, Forecasts: true}}
+	everything        = usage{name: "the same with the offset", settings: squint.Settings{Algorithm: squint.Adaptive, Forecasts: true, Debias: true}}
+)
 
 func main() {
 	withRiver := flag.Bool("river", true, "time River, which installs Python packages on first use")
@@ -50,6 +59,7 @@ func main() {
 	if err := compareBaselines(*withRiver); err != nil {
 		log.Fatal(err)
 	}
+	compareAlgorithms()
 	compareSizes()
 	countAllocations()
 	compareUsages()
@@ -83,6 +93,20 @@ func compareBaselines(withRiver bool) error {
 	return nil
 }
 
+func compareAlgorithms() {
+	rows := []string{"Workload\tVariant\tAdaptive\tAdaptive/Variant\tThe same on forecasts\tTarget\t"}
+	for _, size := range sizes {
+		for _, w := range workloads {
+			g := game{w, size.experts, rounds}
+			costs := race(g, repetitions, plain.start, adaptive.start, forecasts.start, adaptiveForecasts.start)
+			onLosses, onForecasts := costs[1]/costs[0], costs[3]/costs[2]
+			rows = append(rows, fmt.Sprintf("%v\t%.1f\t%.1f\t%.2f×\t%.2f×\t≤ %g×\t%s",
+				g, costs[0], costs[1], onLosses, onForecasts, adaptiveLimit, verdict(max(onLosses, onForecasts) <= adaptiveLimit)))
+		}
+	}
+	printTable(rows)
+}
+
 func compareSizes() {
 	rows := []string{"Ten times the size\tSmall\tLarge\tLarge/Small\tTarget\t"}
 	compare := func(what string, u usage, small, large game) {
@@ -101,13 +125,15 @@ func compareSizes() {
 
 func countAllocations() {
 	rows := []string{"Steady state\tAllocations a round\tTarget\t"}
-	for _, size := range sizes {
-		g := game{coins, size.experts, 1000}
-		play, most := plain.start(g), 0.0
-		for block := range g.blocks {
-			most = max(most, testing.AllocsPerRun(len(block), func() { play(block[0]) }))
+	for _, u := range []usage{plain, adaptive, adaptiveForecasts} {
+		for _, size := range sizes {
+			g := game{coins, size.experts, 1000}
+			play, most := u.start(g), 0.0
+			for block := range g.blocks {
+				most = max(most, testing.AllocsPerRun(len(block), func() { play(block[0]) }))
+			}
+			rows = append(rows, fmt.Sprintf("%s, %d experts\t%g\t0\t%s", u.name, size.experts, most, verdict(most == 0)))
 		}
-		rows = append(rows, fmt.Sprintf("%d experts\t%g\t0\t%s", size.experts, most, verdict(most == 0)))
 	}
 	printTable(rows)
 }
@@ -118,11 +144,15 @@ func compareUsages() {
 		plain,
 		{name: "original", settings: squint.Settings{Algorithm: squint.Original}},
 		{name: "discount 0.99", settings: squint.Settings{Discount: 0.99}},
-		{name: "forecasts", settings: squint.Settings{Forecasts: true}},
+		forecasts,
+		adaptive,
+		adaptiveForecasts,
+		everything,
 		{name: "names equal, but other strings", copied: true},
 		{name: "names in another order", orders: 1},
 		{name: "names in a changing order", orders: 2},
 		{name: "unmarshal, round, regret, marshal", copied: true, stored: true},
+		{name: "the same under adaptive", settings: adaptive.settings, copied: true, stored: true},
 	}
 	rows := []string{"Other uses, 32 experts"}
 	var contestants []contestant
