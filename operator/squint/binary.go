@@ -42,26 +42,28 @@ func (l *Learner) MarshalBinary() ([]byte, error) {
 
 // BinarySize returns an upper bound on the state's length, in constant time.
 func (l *Learner) BinarySize() int {
-	return len(l.panel.encoded) + l.panel.features.sizeBesidesPanel(len(l.panel.names))
+	return len(l.panel.encoded) + l.panel.features.sizeBesidesPanel(len(l.panel.stored), len(l.panel.names))
 }
 
 // MaxBinarySize returns an upper bound on [Learner.BinarySize] for a learner with
 // these settings, or those of [Settings.AtQuantile], and at most so many experts,
 // whose names have nameBytes together.
 func (s Settings) MaxBinarySize(experts, nameBytes int) int {
-	const fixed = 2 + 1 + 4*8 + 3*binary.MaxVarintLen32
+	const fixed = 2 + 1 + 4*8 + 4*binary.MaxVarintLen32
 	// A name's length takes a byte, and at most one more for each 128 of its own.
-	size := fixed + experts + nameBytes + nameBytes/128
+	// An expert may have a mass of its own.
+	size := fixed + (1+8)*experts + nameBytes + nameBytes/128
 	for name := range s.Prior {
 		size += 1 + len(name) + len(name)/128 + 8
 	}
 	s.Forecasts = s.Forecasts || s.OpenRounds > 0
-	return size + s.features().sizeBesidesPanel(experts)
+	f := s.features()
+	return size + f.sizeBesidesPanel(f.storedColumns(), experts)
 }
 
-func (f features) sizeBesidesPanel(experts int) int {
+func (f features) sizeBesidesPanel(columns, experts int) int {
 	const selector = 1 + 2*lanes
-	size := 1 + 2*binary.MaxVarintLen64 + 8*(scalarCount+f.storedColumns()*experts)
+	size := 1 + 2*binary.MaxVarintLen64 + 8*(scalarCount+columns*experts)
 	if f.has(adaptiveFlag) {
 		size += 8 * (1 + members + selector)
 	}

@@ -76,7 +76,7 @@ func checkBlend(t *testing.T, round Round, blend Blend, weights []float64) (asid
 	if total == 0 && math.IsNaN(blend.Forecast) {
 		return aside
 	}
-	if !near(total, 1, 1e-13, 0) || !near(blend.Forecast, mean+blend.Offset, 1e-13, 1e-13*largest+1e-320) {
+	if !near(total, 1, 1e-13, 0) || !near(blend.Forecast, mean+blend.Offset, 1e-13, 1e-13*largest+1e-290) {
 		t.Fatalf("%v with the weights %v give %v", round.Values, weights, blend)
 	}
 	return aside

@@ -18,7 +18,8 @@ const (
 	varianceColumn = regretColumn + 1        // V_i, under Original
 	accountColumn  = varianceColumn + 1      // what issued blends lost beyond the learner's own
 	memberSums     = accountColumn + 1       // R and V of each member in turn
-	columnCount    = memberSums + 2*members
+	idleColumn     = memberSums + 2*members  // rounds asleep in a row, under RetireAfter
+	columnCount    = idleColumn + 1
 )
 
 // uses reports whether a column has memory of its own.
@@ -32,20 +33,18 @@ func (f features) uses(c column) bool {
 		return f.has(originalFlag)
 	case accountColumn:
 		return f.has(accountFlags)
+	case idleColumn:
+		return f.has(retiringFlag)
 	}
 	return f.has(adaptiveFlag)
 }
 
 func (f features) storedColumns() int {
-	n := 2
-	if f.uses(varianceColumn) {
-		n++
-	}
-	if f.uses(accountColumn) {
-		n++
-	}
-	if f.uses(memberSums) {
-		n += 2 * members
+	n := 0
+	for c := scaledColumn; c < columnCount; c++ {
+		if f.uses(c) {
+			n++
+		}
 	}
 	return n
 }
@@ -61,7 +60,7 @@ func newLayout(f features, experts int) layout {
 	if f.has(adaptiveFlag) {
 		experts++
 	}
-	y := layout{width: padded(experts), stored: make([]column, 0, f.storedColumns())}
+	y := layout{width: padded(experts)}
 	for c := range columnCount {
 		if f.uses(c) {
 			y.size += y.width

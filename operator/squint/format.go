@@ -9,7 +9,7 @@ import "encoding/binary"
 //	byte    version: 1 if no flag above 4 is set, otherwise 2
 //	count   length in bytes of the panel, which is:
 //	  count   flags: 1 original, 2 forecasts, 4 automatic scale, 8 adaptive,
-//	          16 guard, 32 debias, 64 live
+//	          16 guard, 32 debias, 64 live, 128 retiring, 256 masses
 //	  byte    loss: 0 squared, 1 absolute, 2 percentage, 3 pinball
 //	  float   τ, only for pinball
 //	  float   LO and HI, only without automatic scale
@@ -17,14 +17,17 @@ import "encoding/binary"
 //	  count   prior masses, then a name and a float for each, sorted by name
 //	  count   experts, then a name for each, in join order
 //	  count   open rounds, if live
+//	  count   rounds asleep that retire an expert, if retiring
+//	  float   each expert's mass, if masses: some differ from the prior's
 //	count   rounds, T
 //	float   scale B, excess E, slack S, retired mass
 //	float   V's base and offset, and its last increment; zeros for original
 //	float   R for each expert, then G for each
 //	float   V for each, if original
 //	float   the account for each, if live or debias
+//	float   R for each and V for each, of each member in turn, if adaptive
+//	float   rounds asleep for each, if retiring
 //	if adaptive:
-//	  float   R for each expert and V for each, of each member in turn
 //	  float   the scout's R, the members' scales, and the selector
 //	if guard:
 //	  float   the last actual, or NaN, and the low and high end of their range
@@ -35,7 +38,7 @@ import "encoding/binary"
 //
 // A selector is its scale, then four R and four V. A fast Squint's R and V are
 // stored times its rate and its square. A new feature takes the next flag, and
-// puts its sections last in the panel and in the whole.
+// adds sections that exist only with it.
 //
 // V is base+offset. The split and the last increment only make the solver
 // continue bit for bit. The weights follow from R and V. There is no checksum:
@@ -53,6 +56,8 @@ const (
 	guardFlag
 	debiasFlag
 	liveFlag
+	retiringFlag
+	massesFlag // the only one that is not a setting
 
 	firstFormatFlags = originalFlag | forecastsFlag | autoFlag
 	accountFlags     = debiasFlag | liveFlag
@@ -77,15 +82,31 @@ func (s Settings) features() features {
 	}
 	return flag(originalFlag, s.Algorithm == Original) | flag(forecastsFlag, s.Forecasts) |
 		flag(autoFlag, s.Range.Auto || s.Forecasts) | flag(adaptiveFlag, s.Algorithm == Adaptive) |
-		flag(guardFlag, s.Guarded()) | flag(debiasFlag, s.Debiased()) | flag(liveFlag, s.OpenRounds > 0)
+		flag(guardFlag, s.Guarded()) | flag(debiasFlag, s.Debiased()) | flag(liveFlag, s.OpenRounds > 0) |
+		flag(retiringFlag, s.RetireAfter > 0)
 }
 
-// Format returns the version of the state that a learner with these settings
-// stores. It is 1 unless they use Adaptive, the guard, the offset or open rounds.
+func panelFeatures(s Settings, names []string, masses []float64) features {
+	for i, name := range names {
+		if masses[i] != s.mass(name) {
+			return s.features() | massesFlag
+		}
+	}
+	return s.features()
+}
+
+// Format returns the version of the state that a new learner with these settings
+// stores. It is 2 with Adaptive, the guard, the offset, OpenRounds or RetireAfter.
 func (s Settings) Format() int { return int(s.features().format()) }
 
-func appendPanel(dst []byte, s Settings, names []string) []byte {
-	dst = append(binary.AppendUvarint(dst, uint64(s.features())), byte(s.Loss.kind))
+// Format returns the version of the state that the learner stores. Besides its
+// settings, masses that [Learner.Change] or [Learner.Rename] gave its experts
+// make that 2.
+func (l *Learner) Format() int { return int(l.panel.features.format()) }
+
+func appendPanel(dst []byte, s Settings, names []string, masses []float64) []byte {
+	flags := panelFeatures(s, names, masses)
+	dst = append(binary.AppendUvarint(dst, uint64(flags)), byte(s.Loss.kind))
 	if s.Loss.kind == pinball {
 		dst = appendFloats(dst, s.Loss.quantile)
 	}
@@ -103,6 +124,12 @@ func appendPanel(dst []byte, s Settings, names []string) []byte {
 	}
 	if s.OpenRounds > 0 {
 		dst = binary.AppendUvarint(dst, uint64(s.OpenRounds))
+	}
+	if s.RetireAfter > 0 {
+		dst = binary.AppendUvarint(dst, uint64(s.RetireAfter))
+	}
+	if flags.has(massesFlag) {
+		dst = appendFloats(dst, masses...)
 	}
 	return dst
 }
@@ -151,9 +178,16 @@ func readPanel(encoded []byte) *panel {
 	if flags.has(liveFlag) {
 		s.OpenRounds = int(min(in.count(), maxOpenRounds+1))
 	}
+	if flags.has(retiringFlag) {
+		s.RetireAfter = int(min(in.count(), maxRetireAfter+1))
+	}
+	masses := s.masses(names)
+	if flags.has(massesFlag) {
+		in.floats(masses)
+	}
 	// Flags that are unknown, or that contradict each other, do not come back.
-	if in.failed || len(in.data) > 0 || s.features() != flags || s.Validate() != nil {
+	if in.failed || len(in.data) > 0 || panelFeatures(s, names, masses) != flags || s.Validate() != nil || !allWithin(masses, minMass, maxMass) {
 		return nil
 	}
-	return newPanel(s.inEffect(), names, text)
+	return newPanel(s.inEffect(), names, masses, text)
 }

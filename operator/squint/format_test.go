@@ -46,7 +46,7 @@ func TestFormatVersion2(t *testing.T) {
 		leader != "b" || regret != 3.5 || !near(bound, 87.75793163625336, 1e-10, 0) {
 		t.Errorf("the blend is %v with %v, and %s leads with %v under %v", blend, weights, leader, regret, bound)
 	}
-	if got := marshal(t, l); !bytes.Equal(got, fromHex(t, secondFormat)) || string(appendPanel(nil, l.Settings(), l.Experts())) != l.panel.encoded {
+	if got := marshal(t, l); !bytes.Equal(got, fromHex(t, secondFormat)) || string(appendPanel(nil, l.Settings(), l.Experts(), l.panel.masses())) != l.panel.encoded {
 		t.Errorf("the state is written back as %x", got)
 	}
 }
@@ -63,10 +63,10 @@ func TestDamagedSectionsAreRefused(t *testing.T) {
 		return fromHex(t, strings.Replace(secondFormat, old, replacement, 1))
 	}
 	checkRefused(t, good, map[string][]byte{
-		"the first version":       replaced("02 13", "01 13"),
-		"an unknown flag":         replaced("13 7e", "14 fe01"),
-		"two algorithms":          replaced("13 7e", "13 7f"),
-		"a guard on losses":       replaced("13 7e", "13 7c"),
+		"the first version":       replaced("02 11", "01 11"),
+		"an unknown flag":         replaced("11 7e", "12 fe7f"),
+		"two algorithms":          replaced("11 7e", "11 7f"),
+		"a guard on losses":       replaced("11 7e", "11 7c"),
 		"no open rounds":          replaced("0162 07", "0162 00"),
 		"an unknown place":        replaced("02 02 00 017a", "02 03 00 017a"),
 		"one set aside twice":     replaced("02 02 00 017a", "02 02 02"),
@@ -100,7 +100,7 @@ func TestMaxBinarySize(t *testing.T) {
 		for range 5 {
 			g.update(t, l, g.next(l))
 			most := s.MaxBinarySize(len(l.Experts()), len(strings.Join(l.Experts(), "")))
-			if size := len(marshal(t, l)); l.BinarySize() > most || most > size+size/50+maxStrangerBytes+200 {
+			if size := len(marshal(t, l)); l.BinarySize() > most || most > size+size/50+maxStrangerBytes+400 {
 				t.Fatalf("seed %d: %d bytes are put at %d, and at most %d", seed, size, l.BinarySize(), most)
 			}
 		}

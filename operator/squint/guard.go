@@ -129,16 +129,21 @@ func (g *guard) note(w *workspace, p *panel, round *Round) {
 // strangerBytes is what a name that fits takes in the stored list, at most.
 func strangerBytes(name string) int { return 3 + len(name) }
 
-// forget takes retired experts off the list.
-func (g *guard) forget(names []string) {
-	if len(g.aside) == 0 {
-		return
+// keep leaves on the list only those who are on a new panel, or were not on the old.
+func (g *guard) keep(old, next *panel) {
+	if len(g.aside) > 0 {
+		g.aside = slices.DeleteFunc(slices.Clone(g.aside), func(name string) bool { return old.position(name) >= 0 && next.position(name) < 0 })
 	}
-	names = slices.Sorted(slices.Values(names))
-	g.aside = slices.DeleteFunc(slices.Clone(g.aside), func(name string) bool {
-		_, retired := slices.BinarySearch(names, name)
-		return retired
-	})
+}
+
+// rename puts to on the list exactly if from was on it.
+func (g *guard) rename(from, to string) {
+	listed := slices.Contains(g.aside, from)
+	g.aside = slices.DeleteFunc(slices.Clone(g.aside), func(name string) bool { return name == from || name == to })
+	if listed {
+		g.aside = append(g.aside, to)
+		slices.Sort(g.aside)
+	}
 }
 
 // hideSetAside publishes the mixture's weights without the experts that were set

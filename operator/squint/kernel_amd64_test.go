@@ -34,7 +34,15 @@ func TestKernelsAgree(t *testing.T) {
 	for seed := range uint64(250) {
 		useVectors = true
 		game := newWildGame(seed)
+		for name, mass := range game.settings.Prior {
+			// A weight of just 1e-12 puts a miss on the border of counting as exact.
+			game.settings.Prior[name] = min(max(mass, 3*minMass), maxMass/3)
+		}
 		vector := mustNew(t, game.settings)
+		tolerance := 1e-10
+		if game.settings.Algorithm == Adaptive { // the selector learns from gaps down to 1e-9 of the spread
+			tolerance = 1e-6
+		}
 		for range 60 {
 			round, state := game.next(vector), marshal(t, vector)
 			useVectors = false
@@ -44,7 +52,7 @@ func TestKernelsAgree(t *testing.T) {
 			if _, got := vector.Update(round); (got == nil) != (want == nil) {
 				t.Fatalf("seed %d: the errors are %v and %v", seed, got, want)
 			}
-			if !slices.EqualFunc(vector.Weights(), portable.Weights(), func(x, y float64) bool { return near(x, y, 1e-10, 0) }) {
+			if !slices.EqualFunc(vector.Weights(), portable.Weights(), func(x, y float64) bool { return near(x, y, tolerance, 0) }) {
 				t.Fatalf("seed %d, round %d: the weights are\n%v and\n%v", seed, vector.Rounds(), vector.Weights(), portable.Weights())
 			}
 		}

@@ -7,8 +7,8 @@ import (
 )
 
 // Learner is the state of one stream. Get one from [New], or by calling
-// [Learner.UnmarshalBinary] on a zero Learner. Update, Retire and
-// UnmarshalBinary need it to themselves; the other methods only read.
+// [Learner.UnmarshalBinary] on a zero Learner. Update, Retire, Rename, Change
+// and UnmarshalBinary need it to themselves; the other methods only read.
 type Learner struct {
 	panel   *panel
 	columns []float64 // as the panel lays them out
@@ -30,20 +30,25 @@ type extras struct {
 	debias debias
 }
 
-func newExtras(f features) *extras {
-	if !f.has(adaptiveFlag | guardFlag | debiasFlag) {
+// carriedTo returns a copy for other features. What is new to them starts afresh.
+func (e *extras) carriedTo(from, to features) *extras {
+	if !to.has(adaptiveFlag | guardFlag | debiasFlag) {
 		return nil
 	}
-	return &extras{guard: guard{last: math.NaN()}}
+	next, both := &extras{guard: guard{last: math.NaN()}}, from&to
+	if both.has(adaptiveFlag) {
+		next.scout = e.scout
+	}
+	if both.has(guardFlag) {
+		next.guard = e.guard
+	}
+	if both.has(debiasFlag) {
+		next.debias = e.debias
+	}
+	return next
 }
 
-func (e *extras) clone() *extras {
-	if e == nil {
-		return nil
-	}
-	clone := *e
-	return &clone
-}
+func newExtras(f features) *extras { return new(extras).carriedTo(0, f) }
 
 // New returns a learner with no experts. They join with their first value.
 func New(s Settings) (*Learner, error) {
@@ -52,22 +57,24 @@ func New(s Settings) (*Learner, error) {
 	}
 	s = s.inEffect()
 	s.Prior = maps.Clone(s.Prior)
-	l := &Learner{panel: panelOf(s, nil), extras: newExtras(s.features()), scale: s.Range.Hi - s.Range.Lo}
+	l := &Learner{extras: newExtras(s.features()), scale: s.Range.Hi - s.Range.Lo}
+	l.seat(panelOf(s, nil, nil))
 	w := borrowWorkspace()
 	defer w.release()
-	*l = l.withExperts(nil, w)
+	l.weigh(w)
 	return l, nil
 }
 
 // Clone returns an independent copy.
 func (l *Learner) Clone() *Learner {
 	clone := *l
-	clone.columns, clone.extras = slices.Clone(l.columns), l.extras.clone()
+	clone.columns, clone.extras = slices.Clone(l.columns), l.extras.carriedTo(l.panel.features, l.panel.features)
 	return &clone
 }
 
-// Settings returns the settings, with the defaults spelled out, and the guard
-// and the offset off for a stream of losses. Their Prior map is read-only.
+// Settings returns the settings, with the defaults spelled out. The exception is
+// Guard, which is set only if it departs from its default. For a stream of losses
+// the guard and the offset are off. The Prior map is read-only.
 func (l *Learner) Settings() Settings { return l.panel.settings }
 
 // Rounds returns how many rounds were played. Skipped ones do not count.
@@ -83,57 +90,29 @@ func (l *Learner) Experts() []string { return l.panel.names }
 // The slice is read-only, and valid until the learner next changes.
 func (l *Learner) Weights() []float64 { return l.experts(weightColumn) }
 
-// Retire drops experts, and ignores names that it does not know. An expert that
-// has a value again later joins as a new one.
-func (l *Learner) Retire(names ...string) {
-	var leaving []int
-	for _, name := range names {
-		if i := l.panel.position(name); i >= 0 {
-			leaving = append(leaving, i)
-		}
-	}
-	if leaving == nil {
-		return
-	}
-	if l.panel.features.has(guardFlag) {
-		l.extras.guard.forget(names)
-	}
-	slices.Sort(leaving)
-	var staying []string
-	for i, name := range l.panel.names {
-		if _, leaves := slices.BinarySearch(leaving, i); leaves {
-			l.retired += l.panel.prior[i]
-		} else {
-			staying = append(staying, name)
-		}
-	}
-	w := borrowWorkspace()
-	defer w.release()
-	*l = l.withExperts(staying, w)
-}
-
-// withExperts returns a copy with exactly these experts. New ones start at zero.
-func (l *Learner) withExperts(names []string, w *workspace) Learner {
-	next := *l
-	next.extras = l.extras.clone()
-	next.seat(panelOf(l.panel.settings, names))
+// movedTo returns a copy on another panel. Experts and columns that are new to
+// it start at zero. w is left undefined, except for what the guard listed.
+func (l *Learner) movedTo(p *panel, w *workspace) Learner {
+	next, had := *l, l.panel.features
+	next.extras = l.extras.carriedTo(had, p.features)
+	next.seat(p)
 	joined := false
-	for to, name := range names {
+	for to, name := range p.names {
 		from := l.panel.position(name)
 		if from < 0 {
 			joined = true
 			continue
 		}
-		for _, c := range l.panel.stored {
-			next.column(c)[to] = l.column(c)[from]
+		for _, c := range p.stored {
+			if had.uses(c) {
+				next.column(c)[to] = l.column(c)[from]
+			}
 		}
 	}
-	if l.panel.features.has(adaptiveFlag) {
-		if l.rounds > 0 {
-			*next.scoutRegret() = *l.scoutRegret()
-		}
+	if (had & p.features).has(adaptiveFlag) {
+		*next.scoutRegret() = *l.scoutRegret()
 		if joined { // the scout's mass grows, and new mass may bring no potential
-			*next.scoutRegret() = min(*next.scoutRegret(), 0)
+			*next.scoutRegret() = min(*l.scoutRegret(), 0)
 		}
 	}
 	next.variance.settle()

@@ -24,7 +24,7 @@ type panel struct {
 var hashSeed = maphash.MakeSeed()
 
 // newPanel returns nil if a name comes twice.
-func newPanel(settings Settings, names []string, encoded string) *panel {
+func newPanel(settings Settings, names []string, masses []float64, encoded string) *panel {
 	p := &panel{
 		settings:    settings,
 		logDiscount: math.Log(settings.Discount),
@@ -33,7 +33,7 @@ func newPanel(settings Settings, names []string, encoded string) *panel {
 		slots:       make([]int32, 2<<bits.Len(uint(len(names)))),
 		encoded:     encoded,
 	}
-	p.features = settings.features()
+	p.features = panelFeatures(settings, names, masses)
 	p.layout = newLayout(p.features, len(names))
 	for i, name := range names {
 		slot := p.slot(name)
@@ -41,12 +41,8 @@ func newPanel(settings Settings, names []string, encoded string) *panel {
 			return nil
 		}
 		*slot = int32(i + 1)
-		mass, given := settings.Prior[name]
-		if !given {
-			mass = 1
-		}
-		p.prior[i] = mass
-		p.mass += mass
+		p.prior[i] = masses[i]
+		p.mass += masses[i]
 	}
 	if len(encoded) <= maxSharedPanel {
 		sharedPanel(maphash.String(hashSeed, encoded)).Store(p)
@@ -55,12 +51,26 @@ func newPanel(settings Settings, names []string, encoded string) *panel {
 }
 
 // panelOf returns a panel for settings in effect and distinct names.
-func panelOf(settings Settings, names []string) *panel {
-	encoded := appendPanel(nil, settings, names)
+func panelOf(settings Settings, names []string, masses []float64) *panel {
+	encoded := appendPanel(nil, settings, names, masses)
 	if p := recentPanel(encoded); p != nil {
 		return p
 	}
-	return newPanel(settings, names, string(encoded))
+	return newPanel(settings, names, masses, string(encoded))
+}
+
+// masses returns the prior without its padding.
+func (p *panel) masses() []float64 { return p.prior[:len(p.names)] }
+
+// with returns the panel of exactly these experts. Those who stay keep their mass.
+func (p *panel) with(names []string) *panel {
+	masses := p.settings.masses(names)
+	for to, name := range names {
+		if from := p.position(name); from >= 0 {
+			masses[to] = p.prior[from]
+		}
+	}
+	return panelOf(p.settings, names, masses)
 }
 
 // position returns an expert's place in join order, or −1.

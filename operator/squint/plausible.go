@@ -50,6 +50,9 @@ func (l *Learner) plausible() (lowest, highest float64, ok bool) {
 func (l *Learner) plausibleExtras() bool {
 	f, e := l.panel.features, l.extras
 	ok := !f.has(accountFlags) || allWithin(l.experts(accountColumn), -maxTotal, maxTotal)
+	if f.has(retiringFlag) {
+		ok = ok && allWithin(l.experts(idleColumn), 0, maxRetireAfter)
+	}
 	if f.has(adaptiveFlag) {
 		ok = ok && allWithin(e.scout.scales[:], 0, maxScale) && e.scout.selector.plausible()
 		for k := range members {

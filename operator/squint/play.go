@@ -82,13 +82,16 @@ func (l *Learner) play(w *workspace, round *Round) (Outcome, error) {
 		if f.has(debiasFlag) {
 			l.extras.debias.learn(&j, m.above)
 		}
-		if f.has(guardFlag) {
-			l.extras.guard.note(w, l.panel, round)
-		}
 	}
 	l.rounds++
 	l.teachTop(w, &m, slope, scoutGap)
+	if f.has(retiringFlag) {
+		l.retireSleepers(w)
+	}
 	if l.extras != nil {
+		if f.has(guardFlag) {
+			l.extras.guard.note(w, l.panel, round)
+		}
 		l.publish()
 	}
 	return outcome, nil

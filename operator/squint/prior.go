@@ -13,6 +13,22 @@ const (
 	maxMass = 1e12
 )
 
+// mass returns the mass with which an expert joins.
+func (s Settings) mass(name string) float64 {
+	if mass, given := s.Prior[name]; given {
+		return mass
+	}
+	return 1
+}
+
+func (s Settings) masses(names []string) []float64 {
+	masses := make([]float64, len(names))
+	for i, name := range names {
+		masses[i] = s.mass(name)
+	}
+	return masses
+}
+
 func validateMass(name string, mass float64) error {
 	if mass >= minMass && mass <= maxMass {
 		return nil

@@ -124,7 +124,7 @@ func (l *Learner) admit(w *workspace, round *Round) (*Learner, error) {
 	if joining == nil {
 		return l, nil
 	}
-	next := l.withExperts(slices.Concat(l.panel.names, joining), w)
+	next := l.movedTo(l.panel.with(slices.Concat(l.panel.names, joining)), w)
 	return &next, w.arrange(next.panel, round)
 }
 

@@ -38,9 +38,12 @@ const (
 	Off
 )
 
-const maxOpenRounds = 10_000
+const (
+	maxOpenRounds  = 10_000
+	maxRetireAfter = 1_000_000_000
+)
 
-// Settings are fixed for a learner's life. The zero value is the default: the
+// Settings hold until [Learner.Change]. The zero value is the default: the
 // variant, on losses from 0 to 1, with equal priors and no discount.
 type Settings struct {
 	Algorithm Algorithm
@@ -63,10 +66,15 @@ type Settings struct {
 	// OpenRounds, up to 10,000, is how many rounds a live stream keeps for their
 	// actuals. Above 0, the learner accepts [Round.Issued].
 	OpenRounds int
+	// RetireAfter, unless it is 0, retires an expert that was asleep or set aside
+	// in so many played rounds in a row.
+	RetireAfter int
 }
 
 // Guarded reports whether the guard is in effect.
-func (s Settings) Guarded() bool { return s.Forecasts && s.canonical().Guard == On }
+func (s Settings) Guarded() bool { return s.Forecasts && s.guardIsOn() }
+
+func (s Settings) guardIsOn() bool { return s.Guard == On || s.Guard == 0 && s.Algorithm == Adaptive }
 
 // Debiased reports whether an offset is learned.
 func (s Settings) Debiased() bool { return s.Forecasts && s.Debias }
@@ -80,19 +88,20 @@ func (s Settings) AtQuantile(tau float64) Settings {
 
 // SettingNames returns the names that [Settings.Set] and [Settings.Get] know.
 func SettingNames() []string {
-	return []string{"algorithm", "loss-range", "discount", "prior", "loss", "guard", "debias", "open-rounds"}
+	return []string{"algorithm", "loss-range", "discount", "prior", "loss", "guard", "debias", "open-rounds", "retire-after"}
 }
 
 // Set changes one setting, given as text:
 //
-//	algorithm    variant, original or adaptive
-//	loss-range   LO:HI or auto
-//	discount     a number in (0,1]
-//	prior        a=2,b=1, with double quotes around a name that holds a comma
-//	loss         squared, absolute, percentage or pinball:TAU
-//	guard        on or off
-//	debias       on or off
-//	open-rounds  a whole number from 0 to 10000
+//	algorithm     variant, original or adaptive
+//	loss-range    LO:HI or auto
+//	discount      a number in (0,1]
+//	prior         a=2,b=1, with double quotes around a name that holds a comma
+//	loss          squared, absolute, percentage or pinball:TAU
+//	guard         on or off
+//	debias        on or off
+//	open-rounds   a whole number from 0 to 10000
+//	retire-after  a whole number of rounds, or 0 for never
 //
 // On an error nothing changes. The Prior map is replaced, never edited.
 func (s *Settings) Set(name, value string) error {
@@ -116,7 +125,9 @@ func (s *Settings) Set(name, value string) error {
 		debias, err = parseSwitch(name, text)
 		next.Debias = debias == On
 	case "open-rounds":
-		next.OpenRounds, err = parseOpenRounds(text)
+		next.OpenRounds, err = parseCount(name, text, maxOpenRounds)
+	case "retire-after":
+		next.RetireAfter, err = parseCount(name, text, maxRetireAfter)
 	default:
 		err = fmt.Errorf("there is no setting %.60q: the settings are %s", name, strings.Join(SettingNames(), ", "))
 	}
@@ -142,11 +153,13 @@ func (s Settings) Get(name string) string {
 	case "loss":
 		return s.Loss.String()
 	case "guard":
-		return formatSwitch(s.Guard == On)
+		return formatSwitch(s.guardIsOn())
 	case "debias":
 		return formatSwitch(s.Debias)
 	case "open-rounds":
 		return strconv.Itoa(s.OpenRounds)
+	case "retire-after":
+		return strconv.Itoa(s.RetireAfter)
 	}
 	return ""
 }
@@ -160,7 +173,10 @@ func (s Settings) Validate() error {
 	if s.Guard > Off {
 		return fmt.Errorf("guard %d is unknown: choose on or off", s.Guard)
 	}
-	if err := validateOpenRounds(s.OpenRounds); err != nil {
+	if err := validateCount("retire-after", s.RetireAfter, maxRetireAfter); err != nil {
+		return err
+	}
+	if err := validateCount("open-rounds", s.OpenRounds, maxOpenRounds); err != nil {
 		return err
 	}
 	if err := s.Range.validate(); err != nil {
@@ -193,84 +209,18 @@ func (s Settings) canonical() Settings {
 	if s.Discount == 0 {
 		s.Discount = 1
 	}
-	if s.Guard == 0 {
-		if s.Guard = Off; s.Algorithm == Adaptive {
-			s.Guard = On
-		}
-	}
 	return s
 }
 
 // inEffect also turns off what a stream of losses has no use for, so that it is
-// stored as if it had never been asked for.
+// stored as if it had never been asked for. A guard that agrees with its default
+// is left to that, so that it follows a change of algorithm.
 func (s Settings) inEffect() Settings {
 	if !s.Forecasts {
 		s.Guard, s.Debias = Off, false
 	}
+	if s.guardIsOn() == (s.Algorithm == Adaptive) {
+		s.Guard = 0
+	}
 	return s.canonical()
-}
-
-func parseAlgorithm(text string) (Algorithm, error) {
-	for a, name := range algorithmNames {
-		if strings.EqualFold(text, name) {
-			return Algorithm(a), nil
-		}
-	}
-	return 0, fmt.Errorf("algorithm %.60q is unknown: choose variant, original or adaptive", text)
-}
-
-func parseSwitch(name, text string) (Switch, error) {
-	switch strings.ToLower(text) {
-	case "on":
-		return On, nil
-	case "off":
-		return Off, nil
-	}
-	return 0, fmt.Errorf("%s %.60q is not understood: choose on or off", name, text)
-}
-
-func formatSwitch(on bool) string {
-	if on {
-		return "on"
-	}
-	return "off"
-}
-
-func parseOpenRounds(text string) (int, error) {
-	n, err := strconv.Atoi(text)
-	if err != nil {
-		return 0, fmt.Errorf("open-rounds %.60q is not understood: give a whole number from 0 to %d", text, maxOpenRounds)
-	}
-	return n, validateOpenRounds(n)
-}
-
-func validateOpenRounds(n int) error {
-	if n >= 0 && n <= maxOpenRounds {
-		return nil
-	}
-	return fmt.Errorf("open-rounds %d is out of range: it runs from 0, for a stream that is not live, to %d", n, maxOpenRounds)
-}
-
-func parseDiscount(text string) (float64, error) {
-	discount, ok := parseNumber(text)
-	if !ok {
-		return 0, fmt.Errorf("discount %.60q is not a number: give one such as 0.99, or 1 to forget nothing", text)
-	}
-	return discount, validateDiscount(discount)
-}
-
-func validateDiscount(discount float64) error {
-	if discount > 0 && discount <= 1 {
-		return nil
-	}
-	return fmt.Errorf("discount %v is out of range: it must be above 0 and at most 1, which forgets nothing", discount)
-}
-
-func parseNumber(text string) (float64, bool) {
-	x, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
-	return x, err == nil
-}
-
-func formatNumber(x float64) string {
-	return strconv.FormatFloat(x, 'g', -1, 64)
 }

@@ -12,6 +12,7 @@ var goodSettings = []struct{ name, text, canonical string }{
 	{"algorithm", " Original ", "original"},
 	{"algorithm", "ADAPTIVE", "adaptive"},
 	{"guard", "On", "on"},
+	{"retire-after", "30", "30"},
 	{"debias", " on", "on"},
 	{"open-rounds", "010000", "10000"},
 	{"loss-range", "AUTO", "auto"},
@@ -29,15 +30,16 @@ var goodSettings = []struct{ name, text, canonical string }{
 }
 
 var badSettings = map[string][]string{
-	"algorithm":   {"", "hedge"},
-	"loss-range":  {"", "1", "0:0", "1:0", "0:1:2", "0:inf", "nan:1", "0:1e101", "0:1e-101"},
-	"discount":    {"", "0", "-1", "1.01", "nan", "99%"},
-	"prior":       {"a", "=2", "a=", "a=0", "a=1e13", "a=nan", "a=1,a=1", "a,b=2", `"a=2`, `"a"b=2`, `"a"`, ",", "a=2,,b=3"},
-	"loss":        {"", "huber", "pinball", "pinball:", "pinball:0", "pinball:1", "pinball:nan", "squared:2", "absolute:"},
-	"guard":       {"", "true"},
-	"debias":      {"", "1"},
-	"open-rounds": {"", "-1", "10001", "1.5"},
-	"rate":        {"1"},
+	"algorithm":    {"", "hedge"},
+	"loss-range":   {"", "1", "0:0", "1:0", "0:1:2", "0:inf", "nan:1", "0:1e101", "0:1e-101"},
+	"discount":     {"", "0", "-1", "1.01", "nan", "99%"},
+	"prior":        {"a", "=2", "a=", "a=0", "a=1e13", "a=nan", "a=1,a=1", "a,b=2", `"a=2`, `"a"b=2`, `"a"`, ",", "a=2,,b=3"},
+	"loss":         {"", "huber", "pinball", "pinball:", "pinball:0", "pinball:1", "pinball:nan", "squared:2", "absolute:"},
+	"guard":        {"", "true"},
+	"debias":       {"", "1"},
+	"open-rounds":  {"", "-1", "10001", "1.5"},
+	"retire-after": {"", "-1", "1e3", "1000000001"},
+	"rate":         {"1"},
 }
 
 func TestSetAndGet(t *testing.T) {
@@ -50,7 +52,7 @@ func TestSetAndGet(t *testing.T) {
 	for _, name := range SettingNames() {
 		defaults = append(defaults, Settings{}.Get(name))
 	}
-	if got := strings.Join(defaults, "|"); got != "variant|0:1|1||squared|off|off|0" {
+	if got := strings.Join(defaults, "|"); got != "variant|0:1|1||squared|off|off|0|0" {
 		t.Errorf("the defaults are %s", got)
 	}
 	if got := (Settings{Forecasts: true, Range: Range{Hi: 9}}).Get("loss-range"); got != "auto" {
@@ -99,6 +101,7 @@ func TestWhatIsInEffect(t *testing.T) {
 		{Settings{Forecasts: true, Guard: On}, true, false, 2},
 		{Settings{Forecasts: true, Debias: true}, false, true, 2},
 		{Settings{Forecasts: true, OpenRounds: 1}, false, false, 2},
+		{Settings{RetireAfter: 1}, false, false, 2},
 		{Settings{Algorithm: Adaptive}, false, false, 2},
 		{Settings{Algorithm: Adaptive, Forecasts: true, Guard: Off}, false, false, 2},
 		{Settings{Algorithm: Adaptive}.AtQuantile(0.1), true, false, 2},

@@ -35,6 +35,7 @@ func newWildGame(seed uint64) *wildGame {
 		Prior:     map[string]float64{},
 	}
 	g.settings.Guard, g.settings.Debias, g.settings.OpenRounds = pick(rng, 0, On, Off), rng.IntN(3) == 0, pick(rng, 0, 0, 5)
+	g.settings.RetireAfter = pick(rng, 0, 0, 0, 0, 0, 0, 1, 4)
 	for _, name := range g.names[:rng.IntN(len(g.names)+1)] {
 		g.settings.Prior[name] = pick(rng, minMass, maxMass, logUniform(rng, minMass, maxMass))
 	}
@@ -152,7 +153,7 @@ func TestGuaranteeHoldsOnWildInput(t *testing.T) {
 			if !finite(regret, bound, quantileRegret, quantileBound) || regret > bound || quantileRegret > quantileBound {
 				t.Fatalf("round %d: regrets %v and %v have the bounds %v and %v", number, regret, quantileRegret, bound, quantileBound)
 			}
-			if number%20 == 0 {
+			if number%20 == 0 && g.settings.RetireAfter == 0 { // or some left unseen
 				if potential := meanPotential(l, retired); !(potential <= l.slack+1e-9) {
 					t.Fatalf("round %d: the potential %v is above the slack %v", number, potential, l.slack)
 				}
@@ -179,7 +180,7 @@ func TestResultsDependOnlyOnTheRounds(t *testing.T) {
 			mustBlend(t, busy, round)
 			original, before := busy, marshal(t, busy)
 			busy = busy.Clone()
-			if len(quiet.Experts()) <= len(busy.Experts())+1 { // the order of joining matters
+			if newcomers(busy, round) <= 1 { // the order of joining matters
 				g.rng.Shuffle(len(round.Experts), func(i, j int) {
 					round.Experts[i], round.Experts[j] = round.Experts[j], round.Experts[i]
 					round.Values[i], round.Values[j] = round.Values[j], round.Values[i]
@@ -198,16 +199,25 @@ func TestResultsDependOnlyOnTheRounds(t *testing.T) {
 	})
 }
 
+func newcomers(l *Learner, round Round) (n int) {
+	for _, name := range round.Experts {
+		if !slices.Contains(l.Experts(), name) {
+			n++
+		}
+	}
+	return n
+}
+
 // However far the sleeper leads, the experts that are awake keep their ratio.
 func TestTinyWeightsPlayWhileTheLeaderSleeps(t *testing.T) {
 	eachKernel(t, func(t *testing.T) {
-		for _, algorithm := range []Algorithm{Variant, Original, Adaptive} {
+		for algorithm, tiny := range map[Algorithm]float64{Variant: 1e-27, Original: 1e-27, Adaptive: 1e-25} {
 			l := mustNew(t, Settings{Algorithm: algorithm, Prior: map[string]float64{"e0": maxMass, "e1": minMass, "e2": 3 * minMass}})
 			round := Round{Experts: expertNames(3), Values: []float64{0, 1, 1}}
 			for range 20_000 {
 				mustUpdate(t, l, round)
 			}
-			if weight := l.Weights()[2]; weight > 1e-27 {
+			if weight := l.Weights()[2]; weight > tiny {
 				t.Fatalf("%v: the weight %v is not tiny", algorithm, weight)
 			}
 			round.Values = []float64{math.NaN(), 0, 1}

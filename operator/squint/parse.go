@@ -1,0 +1,72 @@
+package squint
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+func parseAlgorithm(text string) (Algorithm, error) {
+	for a, name := range algorithmNames {
+		if strings.EqualFold(text, name) {
+			return Algorithm(a), nil
+		}
+	}
+	return 0, fmt.Errorf("algorithm %.60q is unknown: choose variant, original or adaptive", text)
+}
+
+func parseSwitch(name, text string) (Switch, error) {
+	switch strings.ToLower(text) {
+	case "on":
+		return On, nil
+	case "off":
+		return Off, nil
+	}
+	return 0, fmt.Errorf("%s %.60q is not understood: choose on or off", name, text)
+}
+
+func formatSwitch(on bool) string {
+	if on {
+		return "on"
+	}
+	return "off"
+}
+
+func parseCount(name, text string, most int) (int, error) {
+	n, err := strconv.Atoi(text)
+	if err != nil {
+		return 0, fmt.Errorf("%s %.60q is not understood: give a whole number up to %d, or 0 to turn it off", name, text, most)
+	}
+	return n, validateCount(name, n, most)
+}
+
+func validateCount(name string, n, most int) error {
+	if n >= 0 && n <= most {
+		return nil
+	}
+	return fmt.Errorf("%s %d is out of range: give a whole number up to %d, or 0 to turn it off", name, n, most)
+}
+
+func parseDiscount(text string) (float64, error) {
+	discount, ok := parseNumber(text)
+	if !ok {
+		return 0, fmt.Errorf("discount %.60q is not a number: give one such as 0.99, or 1 to forget nothing", text)
+	}
+	return discount, validateDiscount(discount)
+}
+
+func validateDiscount(discount float64) error {
+	if discount > 0 && discount <= 1 {
+		return nil
+	}
+	return fmt.Errorf("discount %v is out of range: it must be above 0 and at most 1, which forgets nothing", discount)
+}
+
+func parseNumber(text string) (float64, bool) {
+	x, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
+	return x, err == nil
+}
+
+func formatNumber(x float64) string {
+	return strconv.FormatFloat(x, 'g', -1, 64)
+}
