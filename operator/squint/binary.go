@@ -45,20 +45,32 @@ func (l *Learner) BinarySize() int {
 	return len(l.panel.encoded) + l.panel.features.sizeBesidesPanel(len(l.panel.stored), len(l.panel.names))
 }
 
-// MaxBinarySize returns an upper bound on [Learner.BinarySize] for a learner with
+// MaxBinarySize returns an upper bound on [Learner.BinarySize] for a new learner with
 // these settings, or those of [Settings.AtQuantile], and at most so many experts,
 // whose names have nameBytes together.
 func (s Settings) MaxBinarySize(experts, nameBytes int) int {
-	const fixed = 2 + 1 + 4*8 + 4*binary.MaxVarintLen32
+	const fixed = 2 + 1 + 4*8 + 3*binary.MaxVarintLen32
 	// A name's length takes a byte, and at most one more for each 128 of its own.
-	// An expert may have a mass of its own.
-	size := fixed + (1+8)*experts + nameBytes + nameBytes/128
+	size := fixed + experts + nameBytes + nameBytes/128
 	for name := range s.Prior {
 		size += 1 + len(name) + len(name)/128 + 8
+	}
+	if s.RetireAfter > 0 {
+		size += binary.MaxVarintLen32
 	}
 	s.Forecasts = s.Forecasts || s.OpenRounds > 0
 	f := s.features()
 	return size + f.sizeBesidesPanel(f.storedColumns(), experts)
+}
+
+// MaxBinarySize is [Settings.MaxBinarySize] for what this learner may grow into,
+// with any masses that [Learner.Change] or [Learner.Rename] gave its experts.
+func (l *Learner) MaxBinarySize(experts, nameBytes int) int {
+	size := l.panel.settings.MaxBinarySize(experts, nameBytes)
+	if l.panel.features.has(massesFlag) {
+		size += 8 * experts
+	}
+	return size
 }
 
 func (f features) sizeBesidesPanel(columns, experts int) int {

@@ -32,19 +32,30 @@ func formatSwitch(on bool) string {
 	return "off"
 }
 
-func parseCount(name, text string, most int) (int, error) {
-	n, err := strconv.Atoi(text)
-	if err != nil {
-		return 0, fmt.Errorf("%s %.60q is not understood: give a whole number up to %d, or 0 to turn it off", name, text, most)
-	}
-	return n, validateCount(name, n, most)
+// A count is a setting that 0 turns off.
+type count struct {
+	name, zero string
+	most       int
 }
 
-func validateCount(name string, n, most int) error {
-	if n >= 0 && n <= most {
+var (
+	openRounds  = count{"open-rounds", "a stream that is not live", maxOpenRounds}
+	retireAfter = count{"retire-after", "never", maxRetireAfter}
+)
+
+func (c count) parse(text string) (int, error) {
+	n, err := strconv.Atoi(text)
+	if err != nil {
+		return 0, fmt.Errorf("%s %.60q is not understood: give a whole number from 0 to %d", c.name, text, c.most)
+	}
+	return n, c.validate(n)
+}
+
+func (c count) validate(n int) error {
+	if n >= 0 && n <= c.most {
 		return nil
 	}
-	return fmt.Errorf("%s %d is out of range: give a whole number up to %d, or 0 to turn it off", name, n, most)
+	return fmt.Errorf("%s %d is out of range: it runs from 0, for %s, to %d", c.name, n, c.zero, c.most)
 }
 
 func parseDiscount(text string) (float64, error) {

@@ -125,9 +125,9 @@ func (s *Settings) Set(name, value string) error {
 		debias, err = parseSwitch(name, text)
 		next.Debias = debias == On
 	case "open-rounds":
-		next.OpenRounds, err = parseCount(name, text, maxOpenRounds)
+		next.OpenRounds, err = openRounds.parse(text)
 	case "retire-after":
-		next.RetireAfter, err = parseCount(name, text, maxRetireAfter)
+		next.RetireAfter, err = retireAfter.parse(text)
 	default:
 		err = fmt.Errorf("there is no setting %.60q: the settings are %s", name, strings.Join(SettingNames(), ", "))
 	}
@@ -173,10 +173,10 @@ func (s Settings) Validate() error {
 	if s.Guard > Off {
 		return fmt.Errorf("guard %d is unknown: choose on or off", s.Guard)
 	}
-	if err := validateCount("retire-after", s.RetireAfter, maxRetireAfter); err != nil {
+	if err := retireAfter.validate(s.RetireAfter); err != nil {
 		return err
 	}
-	if err := validateCount("open-rounds", s.OpenRounds, maxOpenRounds); err != nil {
+	if err := openRounds.validate(s.OpenRounds); err != nil {
 		return err
 	}
 	if err := s.Range.validate(); err != nil {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 )
 
@@ -32,7 +33,7 @@ func near(got, want, relative, absolute float64) bool {
 
 func marshal(t testing.TB, l *Learner) []byte {
 	data, err := l.MarshalBinary()
-	if err != nil || len(data) > l.BinarySize() {
+	if err != nil || len(data) > l.BinarySize() || l.BinarySize() > l.MaxBinarySize(len(l.Experts()), len(strings.Join(l.Experts(), ""))) {
 		t.Fatalf("%d bytes of at most %d, with the error %v", len(data), l.BinarySize(), err)
 	}
 	return data
