@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"runtime"
 	"slices"
 	"strings"
 	"syscall"
@@ -40,10 +41,18 @@ func (o Options) files() vfs.FS {
 // levels suit point lookups: a table's index is one block, and so one read.
 var levels = pebble.LevelOptions{FilterPolicy: bloom.FilterPolicy(10), IndexBlockSize: 256 << 10, TargetFileSize: 8 << 20}
 
+// order is Pebble's default under its own name. It also calls a whole key a
+// prefix, which changes no filter, and lets an iterator use them.
+var order = func() *pebble.Comparer {
+	c := *pebble.DefaultComparer
+	c.Split = func(key []byte) int { return len(key) }
+	return &c
+}()
+
 // Open opens the store in a folder, and creates both if need be.
 func Open(dir string, options Options) (*Store, error) {
-	s := &Store{dir: dir, failed: make(chan struct{})}
 	files := options.files()
+	s := &Store{dir: dir, files: files, failed: make(chan struct{})}
 	if !options.ReadOnly {
 		if err := files.MkdirAll(dir, 0o750); err != nil {
 			return nil, s.fail(err)
@@ -64,18 +73,33 @@ func Open(dir string, options Options) (*Store, error) {
 		if orphaned(dir, files) {
 			return nil, fmt.Errorf("%w (it has data, and no manifest)", ErrCorrupt)
 		}
-		db, err := pebble.Open(dir, &pebble.Options{
+		if !options.ReadOnly {
+			if err := files.RemoveAll(files.PathJoin(dir, incoming)); err != nil {
+				return nil, err
+			}
+		}
+		tuning := &pebble.Options{
 			// By name, so that a newer Pebble never upgrades a folder unasked.
 			FormatMajorVersion: pebble.FormatVirtualSSTables,
+			Comparer:           order,
 			FS:                 files,
 			Lock:               s.lock,
 			ReadOnly:           options.ReadOnly,
 			Cache:              cache,
 			MemTableSize:       4 << 20,
 			Levels:             []pebble.LevelOptions{levels},
-			Logger:             logger{s},
-			EventListener:      &pebble.EventListener{BackgroundError: s.backgroundError},
-		})
+			// Each load spans its partition, so a compaction rewrites all that is
+			// below it. Let several gather first, over few levels.
+			L0CompactionThreshold:    12,
+			L0StopWritesThreshold:    48,
+			LBaseMaxBytes:            1 << 30,
+			MaxConcurrentCompactions: func() int { return max(1, runtime.GOMAXPROCS(0)/4) },
+			Logger:                   logger{s},
+			EventListener:            &pebble.EventListener{BackgroundError: s.backgroundError},
+		}
+		tuning.Experimental.DisableIngestAsFlushable = func() bool { return true } // see tables.ingest
+		s.tableOptions = tuning.MakeWriterOptions(0, tuning.FormatMajorVersion.MaxTableFormat())
+		db, err := pebble.Open(dir, tuning)
 		if err != nil && !systemFault(err) {
 			err = fmt.Errorf("%w (%w)", ErrCorrupt, err)
 		}

@@ -2,21 +2,23 @@
 // by partition and stream, and for each partition one checkpoint that says
 // how far those bytes go. It does not look inside either.
 //
-// A [Store.Write] is atomic but not synced. After a crash the store holds some
-// prefix of its writes, which is all that a copy of a log needs.
+// A [Store.Write] is atomic but not synced, and a [Store.Load] is a large one.
+// After a crash the store holds some prefix of its writes, which is all that a
+// copy of a log needs.
 //
 // The first disk error or sign of damage fails the whole store for good:
 // every later call returns that error.
 package store
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"sync"
 
 	"github.com/cockroachdb/pebble"
+	"github.com/cockroachdb/pebble/sstable"
+	"github.com/cockroachdb/pebble/vfs"
 )
 
 // A key's first byte says what it holds. A partition is four bytes, big-endian.
@@ -40,14 +42,15 @@ func stateBounds(partition int32) (lower, upper []byte) {
 	return stateKey(partition, ""), stateKey(partition, "\xff")
 }
 
-func homeKey(stream string) []byte { return append([]byte{homeTag}, stream...) }
-
 // Store is an open state folder. It is safe for concurrent use, with one
 // writer for each partition.
 type Store struct {
 	db   *pebble.DB
 	lock *pebble.Lock
 	dir  string
+
+	files        vfs.FS
+	tableOptions sstable.WriterOptions // for Load
 
 	writing sync.Mutex // held from reading homes or writes until the batch is committed
 	writes  uint64     // the number of the last write
@@ -67,12 +70,6 @@ type Change struct {
 	New bool
 }
 
-// Split is a new stream that another partition already holds.
-type Split struct {
-	Stream string
-	Other  int32
-}
-
 // Write stores the changes and the checkpoint, all or none. A negative
 // partition is scratch space, and takes no part in splits.
 func (s *Store) Write(partition int32, changes []Change, checkpoint []byte) ([]Split, error) {
@@ -82,64 +79,30 @@ func (s *Store) Write(partition int32, changes []Change, checkpoint []byte) ([]S
 			size += len(change.Stream) + len(change.State) + 16
 		}
 		batch := s.db.NewBatchWithSize(size + len(checkpoint) + 64)
+		put := func(key, value []byte) error {
+			if value == nil {
+				return batch.Delete(key, nil)
+			}
+			return batch.Set(key, value, nil)
+		}
 		key := stateKey(partition, "")
 		prefix := len(key)
-		var moves []Change
+		var moves []move
 		for _, change := range changes {
 			key = append(key[:prefix], change.Stream...)
-			if change.State == nil {
-				err = errors.Join(err, batch.Delete(key, nil))
-			} else {
-				err = errors.Join(err, batch.Set(key, change.State, nil))
-			}
-			if partition >= 0 && (change.New || change.State == nil) {
-				moves = append(moves, change)
-			}
+			err = errors.Join(err, put(key, change.State))
+			moves = appendMove(moves, partition, change)
 		}
 		if err = errors.Join(err, batch.Set(partitionKey(checkpointTag, partition), checkpoint, nil)); err != nil {
 			return nil, err
 		}
 		s.writing.Lock()
 		defer s.writing.Unlock()
-		if splits, err = s.rehome(batch, partition, moves); err != nil {
+		if splits, err = s.rehome(put, partition, moves); err != nil {
 			return nil, err
 		}
 		return splits, s.commit(batch)
 	})
-}
-
-// rehome notes where new streams live, so that finding a split costs one
-// lookup rather than one for each partition.
-func (s *Store) rehome(batch *pebble.Batch, partition int32, moves []Change) (splits []Split, err error) {
-	here := binary.BigEndian.AppendUint32(nil, uint32(partition))
-	for _, move := range moves {
-		home, err := s.get(homeKey(move.Stream))
-		if err != nil {
-			return nil, err
-		}
-		if move.State == nil {
-			if bytes.Equal(home, here) {
-				if err := batch.Delete(homeKey(move.Stream), nil); err != nil {
-					return nil, err
-				}
-			}
-			continue
-		}
-		if len(home) == len(here) && !bytes.Equal(home, here) {
-			other := int32(binary.BigEndian.Uint32(home))
-			twin, err := s.get(stateKey(other, move.Stream)) // Drop leaves homes behind
-			if err != nil {
-				return nil, err
-			}
-			if twin != nil {
-				splits = append(splits, Split{move.Stream, other})
-			}
-		}
-		if err := batch.Set(homeKey(move.Stream), here, nil); err != nil {
-			return nil, err
-		}
-	}
-	return splits, nil
 }
 
 // Get returns a stream's state, or nil if the partition has none.
