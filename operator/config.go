@@ -24,14 +24,23 @@ type Config struct {
 	AppID string
 	// Input and Output are topics. The defaults are "losses" and "weights".
 	Input, Output string
-	// Partitions (default 12) and ReplicationFactor (default 3, or the number
-	// of brokers) are for topics that have to be created.
+	// Blends is the topic for live streams' blended forecasts. Without one,
+	// their messages are rejected.
+	Blends string
+	// Partitions (default 12) and ReplicationFactor (default 3 or the number of
+	// brokers, but never below the cluster's default) are for topics that have
+	// to be created.
 	Partitions, ReplicationFactor int
+	// TopicConfigs are more settings for those topics, each [ROLE:]NAME=VALUE.
+	TopicConfigs []string
 	// Partitioner is "murmur2", "crc32" or "fnv1a" to reject a stream that
 	// arrives on another partition than that one chooses. The default is "any".
 	Partitioner string
 	// SkipGaps goes on, rather than parking, when unread input has expired.
 	SkipGaps bool
+	// StartAtEnd has a new application leave out the input that is already
+	// there. One that has run before goes on from its checkpoints.
+	StartAtEnd bool
 
 	// Learner is for new streams; headers override it.
 	Learner squint.Settings
@@ -49,7 +58,7 @@ type Config struct {
 
 	// StateDir (default "./squint-state") holds a Pebble folder for each AppID.
 	StateDir string
-	// CacheMiB (default 64) bounds the streams that are kept decoded in memory.
+	// CacheMiB (default 64) bounds the streams that are kept in memory.
 	CacheMiB int
 
 	// HTTP is the address for /metrics, /healthz and /readyz. Empty is none.
@@ -66,6 +75,8 @@ type Config struct {
 	// Tests put their faults in through these.
 	files vfs.FS
 	hooks kafka.Hooks
+	// saveWithin (default 5 s) is how long Pebble may stay behind the changelog.
+	saveWithin time.Duration
 }
 
 // settings are a Config that has its defaults and has been checked.
@@ -88,13 +99,14 @@ func (c Config) settle() (s settings, err error) {
 	c.TransactionTimeout = cmp.Or(c.TransactionTimeout, 30*time.Second)
 	c.StateDir = cmp.Or(c.StateDir, "./squint-state")
 	c.CacheMiB = cmp.Or(c.CacheMiB, 64)
+	c.saveWithin = cmp.Or(c.saveWithin, 5*time.Second)
 	c.Version = cmp.Or(c.Version, "devel")
 	c.Logger = cmp.Or(c.Logger, slog.Default())
 
 	s = settings{
 		Config: c,
-		names:  topics.Names{App: c.AppID, Input: c.Input, Output: c.Output},
-		plan:   topics.Plan{Partitions: c.Partitions, Replicas: c.ReplicationFactor},
+		names:  topics.Names{App: c.AppID, Input: c.Input, Output: c.Output, Blends: c.Blends},
+		plan:   topics.Plan{Partitions: c.Partitions, Replicas: c.ReplicationFactor, Configs: c.TopicConfigs},
 	}
 	if s.codec, err = kafka.ParseCompression(c.Compression); err != nil {
 		return s, err

@@ -3,7 +3,6 @@ package operator
 import (
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/kafka"
@@ -34,12 +33,4 @@ func (txn *transaction) reject(record *kafka.Record, source kafka.Header, why *c
 		value = value[:min(len(value), outbox.Room(key, headers...))]
 	}
 	outbox.Add(key, value, headers...)
-}
-
-// logRejections gives an example now and then; the topic has them all.
-func (e *epoch) logRejections(t *tally) {
-	if t.rejected != nil && time.Since(e.lastComplaint) > 10*time.Second {
-		e.lastComplaint = time.Now()
-		e.log.Warn("sent a dead letter; `squint tail --dead-letters` shows them all", t.example...)
-	}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"github.com/squintstream/squintstream/internal/kafka"
 	"github.com/squintstream/squintstream/store"
 )
 
@@ -22,6 +23,8 @@ type metrics struct {
 	inputPartitions                   prometheus.Gauge
 	rebalances, storeErrors, rebuilds prometheus.Counter
 	commitSeconds, ratio, topWeight   prometheus.Histogram
+	actualWait                        prometheus.Histogram
+	retries, throttled                *prometheus.CounterVec // by request
 
 	// committed says that the replica has got as far as one commit.
 	committed atomic.Bool
@@ -58,6 +61,11 @@ func newMetrics(version string, onReady func()) *metrics {
 		0, .1, .25, .5, .75, .9, 1)
 	m.topWeight = s.histogram("squint_top_weight", "The largest weight, for each stream that a commit changed.",
 		.1, .25, .5, .75, .9, .99)
+	const minute, hour, day = 60, 3600, 86400
+	m.actualWait = s.histogram("squint_actual_wait_seconds", "Time from a live round's first forecast to its actual, by the messages' timestamps.",
+		1, 10, minute, 10*minute, hour, 6*hour, day, 3*day, 7*day, 30*day)
+	m.retries = s.byRequest("squint_kafka_retries_total", "Requests to Kafka that failed and were sent again.")
+	m.throttled = s.byRequest("squint_kafka_throttled_seconds_total", "Pauses that Kafka's quotas asked for.")
 
 	m.storeErrors = s.counter("squint_store_errors_total", "Times that the state folder failed, by damage or a disk error.")
 	m.rebuilds = s.counter("squint_store_rebuilds_total", "Times that local state was discarded and read again from the changelog.")
@@ -72,6 +80,14 @@ type series struct{ promauto.Factory }
 
 func (s series) counter(name, help string) prometheus.Counter {
 	return s.NewCounter(prometheus.CounterOpts{Name: name, Help: help})
+}
+
+func (s series) byRequest(name, help string) *prometheus.CounterVec {
+	counters := s.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, []string{"request"})
+	for _, request := range []string{"Produce", "Fetch"} {
+		counters.WithLabelValues(request) // from 0, so that increase() sees the first
+	}
+	return counters
 }
 
 func (s series) gauge(name, help string) prometheus.Gauge {
@@ -91,6 +107,11 @@ func oneIf(b bool) float64 {
 		return 1
 	}
 	return 0
+}
+
+func (m *metrics) watchAllowance(client *kafka.Client) {
+	series{promauto.With(m.registry)}.gaugeFunc("squint_transaction_limit_bytes", "The most that a transaction may hold now. It falls while Kafka is slow or throttles.",
+		func() float64 { return float64(min(client.Allowance(), largestTransaction)) })
 }
 
 // watchStore sets the store to report on. Pass nil before closing it.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/changelog"
+	"github.com/squintstream/squintstream/internal/step"
 )
 
 type phase int32
@@ -32,7 +33,9 @@ type partitionMetrics struct {
 	messages, rounds, leaderChanges, exceeded prometheus.Counter
 	commitFailures, fencings, restored        prometheus.Counter
 	splits, skipped, cacheMisses              prometheus.Counter
+	blends, expired, unmatched, setAside      prometheus.Counter
 	streams, remaining, lastCommit            prometheus.Gauge
+	openRounds, unsaved                       prometheus.Gauge
 	deadLetters                               *prometheus.CounterVec
 	parked                                    *prometheus.GaugeVec
 }
@@ -55,6 +58,12 @@ func newPartitionMetrics(m *metrics, partition int32) *partitionMetrics {
 		splits:         s.counter("squint_split_streams_total", "New streams that another partition on this replica already held."),
 		skipped:        s.counter("squint_skipped_offsets_total", "Input offsets that expired unread and were skipped under --on-gap skip."),
 		cacheMisses:    s.counter("squint_cache_misses_total", "Messages whose stream had to be looked up in Pebble."),
+		blends:         s.counter("squint_blends_total", "Blended forecasts issued and committed, one for each round and lane."),
+		expired:        s.counter("squint_expired_rounds_total", "Open rounds that were forgotten before their actual came."),
+		unmatched:      s.counter("squint_unmatched_actuals_total", "Actuals that were skipped, as their round had no forecasts."),
+		setAside:       s.counter("squint_set_aside_forecasts_total", "Forecasts that the guard set aside."),
+		openRounds:     s.gauge("squint_open_rounds", "Rounds that wait for their actual, as of the last commit."),
+		unsaved:        s.gauge("squint_unsaved_records", "Changelog offsets that Pebble is behind, which a crash would replay."),
 		streams:        s.gauge("squint_streams", "Streams held, as of the last commit."),
 		remaining:      s.gauge("squint_restore_remaining_records", "Changelog offsets still to be restored."),
 		lastCommit:     s.gauge("squint_last_commit_timestamp_seconds", "When the partition last committed, or else was assigned."),
@@ -95,17 +104,35 @@ func (p *partitionMetrics) park(cause string) {
 
 // tally is what a transaction adds to the metrics and the log once it is committed.
 type tally struct {
-	messages, rounds, leaderChanges int
-	skipped                         int64
-	newest                          int64          // the last message's timestamp, in Unix milliseconds
-	rejected                        map[string]int // by reason
-	example                         []any          // the first rejection, as log attributes
-	health                          []health
+	messages, rounds, leaderChanges      int
+	blends, expired, unmatched, setAside int
+	waits                                []time.Duration // for actuals
+	skipped                              int64
+	newest                               int64          // the last message's timestamp, in Unix milliseconds
+	rejected                             map[string]int // by reason
+	example                              []any          // the first rejection, as log attributes
+	health                               []health       // of each stream that changed
+}
+
+func (t *tally) note(result *step.Result) {
+	t.rounds += result.Rounds
+	t.leaderChanges += result.LeaderChanges
+	t.blends += result.Issued
+	t.expired += result.Expired
+	t.unmatched += result.Unmatched
+	t.setAside += result.SetAside
+	t.waits = append(t.waits, result.Waits...)
 }
 
 // health is how a stream's learner stands. NaN means that it has not started.
 type health struct {
 	regret, bound, topWeight float64
+}
+
+// hold shows what the partition holds as of a checkpoint.
+func (p *partitionMetrics) hold(checkpoint changelog.Checkpoint) {
+	p.streams.Set(float64(checkpoint.Streams))
+	p.openRounds.Set(float64(checkpoint.OpenRounds))
 }
 
 func (p *partitionMetrics) count(t *tally, checkpoint changelog.Checkpoint, took time.Duration) {
@@ -114,10 +141,17 @@ func (p *partitionMetrics) count(t *tally, checkpoint changelog.Checkpoint, took
 	m.commitSeconds.Observe(took.Seconds())
 	p.lastCommit.SetToCurrentTime()
 	p.lag.commit(checkpoint.Next, t.newest)
-	p.streams.Set(float64(checkpoint.Streams))
+	p.hold(checkpoint)
 	p.rounds.Add(float64(t.rounds))
 	p.leaderChanges.Add(float64(t.leaderChanges))
 	p.skipped.Add(float64(t.skipped))
+	p.blends.Add(float64(t.blends))
+	p.expired.Add(float64(t.expired))
+	p.unmatched.Add(float64(t.unmatched))
+	p.setAside.Add(float64(t.setAside))
+	for _, wait := range t.waits {
+		m.actualWait.Observe(wait.Seconds())
+	}
 	for reason, n := range t.rejected {
 		p.deadLetters.WithLabelValues(reason).Add(float64(n))
 	}
@@ -127,7 +161,9 @@ func (p *partitionMetrics) count(t *tally, checkpoint changelog.Checkpoint, took
 		}
 		if h.bound > 0 { // it is 0 while the experts have never differed
 			m.ratio.Observe(max(0, h.regret/h.bound)) // a histogram's sum must not fall
-			p.exceeded.Add(oneIf(h.regret > h.bound*(1+1e-9)))
+			if h.regret > h.bound*(1+1e-9) {
+				p.exceeded.Inc()
+			}
 		}
 	}
 	p.messages.Add(float64(t.messages)) // last, so that whoever sees it sees the rest

@@ -30,7 +30,7 @@ func Run(ctx context.Context, config Config) error {
 	if err != nil {
 		return err
 	}
-	r := &replica{settings: settings, log: settings.Logger, dir: filepath.Join(settings.StateDir, settings.AppID)}
+	r := &replica{settings: settings, log: settings.Logger, dir: filepath.Join(settings.StateDir, settings.AppID), started: time.Now()}
 	r.metrics = newMetrics(settings.Version, settings.Ready)
 
 	// First, so that the replica is live while it waits for Kafka.
@@ -80,10 +80,13 @@ func (r *replica) connect(ctx context.Context) (err error) {
 			r.log.Warn("waiting for Kafka", "error", err)
 		}
 	}
+	r.reportStrain()
 	if r.client, err = kafka.Dial(ctx, kafka.Config(r.Cluster), r.hooks); err != nil {
 		return err
 	}
 	r.client.Patience = r.TransactionTimeout
+	r.fetches = &sharedFetch{client: r.client}
+	r.metrics.watchAllowance(r.client)
 	layout, err := topics.Ensure(ctx, r.client, r.names, r.plan, r.log)
 	if err != nil {
 		r.client.Close()
@@ -91,6 +94,25 @@ func (r *replica) connect(ctx context.Context) (err error) {
 	}
 	r.setLayout(layout)
 	return nil
+}
+
+// reportStrain has the client tell of the requests that Kafka fails or slows.
+func (r *replica) reportStrain() {
+	var retries, throttles seldom
+	r.hooks.Retried = func(request string, err error) {
+		r.metrics.retries.WithLabelValues(request).Inc()
+		// Other requests fail as a matter of course while a topic or a coordinator starts.
+		if request == "Produce" && retries.due() {
+			r.log.Warn("sending a request again", "request", request, "error", err)
+		}
+	}
+	r.hooks.Throttled = func(request string, pause time.Duration) {
+		r.metrics.throttled.WithLabelValues(request).Add(pause.Seconds())
+		if throttles.due() {
+			r.log.Warn("throttled by a quota of Kafka's", "request", request, "pause", pause,
+				"remedy", "if the lag grows, raise the quota of this user or client id")
+		}
+	}
 }
 
 // serve opens the store, and takes part in the group for as long as it works.

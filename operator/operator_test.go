@@ -39,14 +39,15 @@ func TestSettingsThatMustNotMatter(t *testing.T) {
 func TestMoreStreamsThanTheCacheHolds(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, 2)
-	r.config.CacheMiB, r.workload = 1, witness.NewWorkload(2, 3000)
+	const streams = 8000
+	r.config.CacheMiB, r.workload = 1, witness.NewWorkload(2, streams)
 	replica := r.start()
 	for range 6 { // in waves, since a transaction keeps its streams in memory
-		r.send(1500)
+		r.send(4000)
 		r.await()
 	}
 	r.check()
-	if misses := replica.metric("squint_cache_misses_total"); misses < 5000 {
+	if misses := replica.metric("squint_cache_misses_total"); misses < streams+2000 {
 		t.Errorf("only %v cache misses, so few streams were read back from Pebble", misses)
 	}
 }

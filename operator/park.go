@@ -30,6 +30,7 @@ const (
 	inputGap              = "input_gap"
 	unreadableState       = "unreadable_state"
 	hangingTransaction    = "hanging_transaction"
+	topicDeleted          = "topic_deleted"
 )
 
 const (
@@ -39,13 +40,14 @@ const (
 )
 
 var remedies = map[string]string{
-	partitionCountChanged: "streams would move between partitions; " + moveState,
+	partitionCountChanged: "streams would move between partitions; stop the producers, run `squint state export`, then `squint state import --carry INPUT` into a new --app-id (docs/state.md)",
 	inputRecreated:        "if --input is wrong, correct it; otherwise the saved offsets mean nothing now, so " + moveState,
 	changelogRecreated:    rescueState + "; or start afresh with a new --app-id",
 	changelogIncomplete:   rescueState,
 	offsetAhead:           "the changelog has lost commits; " + rescueState,
 	inputGap:              "restart with --on-gap skip to accept the loss, and give the input a longer retention",
 	unreadableState:       "run the version that wrote it, or a later one; if something else wrote to the changelog, " + rescueState,
+	topicDeleted:          "if it is the output or the blends, create it again or restart a replica; if it is the input, " + moveState + "; if it is the changelog, " + rescueState,
 	hangingTransaction:    "wait for the producer that has it open; if there is none, abort it with kafka-transactions.sh (docs/runbook.md)",
 }
 

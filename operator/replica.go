@@ -25,6 +25,8 @@ type replica struct {
 	metrics  *metrics
 	httpAddr string
 	client   *kafka.Client
+	fetches  *sharedFetch
+	started  time.Time // the origin of every partition's beat
 
 	// These are set by Run's goroutine while no task runs.
 	store *store.Store

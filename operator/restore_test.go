@@ -1,19 +1,28 @@
 package operator
 
 import (
+	"context"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
 	"fmt"
+	"net"
 	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/squintstream/squintstream/internal/backup"
 	"github.com/squintstream/squintstream/internal/changelog"
+	"github.com/squintstream/squintstream/internal/kafka"
+	"github.com/squintstream/squintstream/internal/topics"
 	"github.com/squintstream/squintstream/store"
 )
 
@@ -62,12 +71,16 @@ func (r *rig) forgetGroup() {
 func (r *rig) loseDisk() { r.config.StateDir = r.TempDir() }
 
 // editCopy changes partition 0 of the state folder behind the operator's back.
-func (r *rig) editCopy(edit func(*changelog.Copy) error) {
+func (r *rig) editCopy(edit func(*changelog.Position), changes ...store.Change) {
 	s, err := store.Open(filepath.Join(r.config.StateDir, r.app.ID), store.Options{})
 	r.must(err)
 	local, err := changelog.OpenCopy(s, 0)
 	r.must(err)
-	r.must(edit(local))
+	edit(&local.Position)
+	position, err := json.Marshal(local.Position)
+	r.must(err)
+	_, err = s.Write(0, changes, position)
+	r.must(err)
 	r.must(s.Close())
 }
 
@@ -100,10 +113,7 @@ func TestParks(t *testing.T) {
 			r.loseDisk()
 		}},
 		"the changelog lost its end": {changelogIncomplete, 1, func(r *rig) {
-			r.editCopy(func(local *changelog.Copy) error {
-				_, err := local.Commit(nil, local.Checkpoint, local.Offset+100)
-				return err
-			})
+			r.editCopy(func(p *changelog.Position) { p.Offset += 100 })
 		}},
 		"its own group offset is ahead": {offsetAhead, 1, func(r *rig) {
 			ahead := kadm.Offsets{}
@@ -201,28 +211,17 @@ func TestRebuilds(t *testing.T) {
 		"a folder that missed a deletion": func(r *rig) {
 			r.staleFolder()
 			start := r.read(r.changelog())[0].Offset
-			r.editCopy(func(local *changelog.Copy) error { // as if compaction had left no gap at the start
-				_, err := local.Commit(nil, local.Checkpoint, start)
-				return err
-			})
+			r.editCopy(func(p *changelog.Position) { p.Offset = start }) // as if compaction had left no gap at the start
 		},
 		"a state that does not decode": func(r *rig) {
 			r.staleFolder()
 			r.learn(10)
-			r.editCopy(func(local *changelog.Copy) error {
-				_, err := local.Commit([]store.Change{{Stream: "b", State: []byte("rubbish")}}, local.Checkpoint, local.Offset)
-				return err
-			})
+			r.editCopy(func(*changelog.Position) {}, store.Change{Stream: "b", State: []byte("rubbish")})
 		},
 		"a folder with a commit that Kafka took back": func(r *rig) {
 			r.learn(20)
 			r.send(10)
-			r.editCopy(func(local *changelog.Copy) error {
-				ahead := local.Checkpoint
-				ahead.Next += 10
-				_, err := local.Commit(nil, ahead, local.Offset)
-				return err
-			})
+			r.editCopy(func(p *changelog.Position) { p.Checkpoint.Next += 10 })
 		},
 		"a corrupt folder": func(r *rig) {
 			r.learn(50)
@@ -270,26 +269,86 @@ func (r *rig) openTransaction(topic string) (abort func()) {
 	return func() { r.must(other.EndTransaction(r.ctx, kgo.TryAbort)) }
 }
 
-// Offsets do not show whose transaction hangs, so another's stands in for ours.
+func TestAnotherProducersTransactionDelaysNoRestore(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, 1)
+	r.learn(20)
+	abort := r.openTransaction(r.app.Output)
+	r.config.TransactionTimeout = 10 * time.Minute // longer than the test may take
+	replica := r.start()
+	r.send(20)
+	replica.awaitMetric(20, "squint_messages_total")
+	abort()
+	r.check()
+}
+
+// tap is a connection that tells of each request before it is sent.
+type tap struct {
+	net.Conn
+	before func(kmsg.Key)
+}
+
+func (t tap) Write(p []byte) (int, error) {
+	if len(p) > 6 && int(binary.BigEndian.Uint32(p)) == len(p)-4 {
+		t.before(kmsg.Key(binary.BigEndian.Uint16(p[4:])))
+	}
+	return t.Conn.Write(p)
+}
+
+func (r *rig) tap(before func(kmsg.Key)) {
+	r.config.hooks.Connect = func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := new(net.Dialer).DialContext(ctx, network, address)
+		if err != nil {
+			return nil, err
+		}
+		return tap{conn, before}, nil
+	}
+}
+
+// A transaction that is opened under the partition's own producer id, just
+// after the claim, stands in for one that the claim failed to end.
 func TestParksUntilAHangingTransactionEnds(t *testing.T) {
-	for name, topic := range map[string]func(*rig) string{
-		"weights":      func(r *rig) string { return r.app.Output },
-		"dead letters": func(r *rig) string { return r.app.DeadLetters() },
+	for name, sink := range map[string]func(topics.Layout) topics.Sink{
+		"weights":      func(l topics.Layout) topics.Sink { return l.Output },
+		"blends":       func(l topics.Layout) topics.Sink { return l.Blends },
+		"dead letters": func(l topics.Layout) topics.Sink { return l.DeadLetters },
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			r := newRig(t, 1)
+			r.config.Blends = r.app.ID + "-blends"
 			r.learn(20)
-			abort := r.openTransaction(topic(r))
+			twin, err := kafka.Dial(r.ctx, kafka.Config(r.config.Cluster), kafka.Hooks{})
+			r.must(err)
+			defer twin.Close()
+			layout, err := topics.Describe(r.ctx, twin, topics.Names{App: r.app.ID, Input: r.app.Input, Output: r.app.Output, Blends: r.config.Blends})
+			r.must(err)
+			hang := sync.OnceFunc(func() {
+				outbox := sink(layout).Outbox(0, 0)
+				outbox.Add([]byte("x"), []byte("x"))
+				transactor, err := twin.Claim(r.ctx, r.app.ID+"-0", time.Minute)
+				if err == nil {
+					err = errors.Join(transactor.Enlist(r.ctx, outbox), transactor.Send(r.ctx, outbox))
+				}
+				if err != nil {
+					t.Error(err)
+				}
+			})
+			r.tap(func(key kmsg.Key) {
+				if key == kmsg.ListOffsets {
+					hang()
+				}
+			})
 			written := r.end(r.changelog())
 			r.send(20)
 			r.config.TransactionTimeout = 2 * time.Second
-			r.start().awaitMetric(1, "squint_partition_parked", hangingTransaction)
+			replica := r.start()
+			replica.awaitMetric(1, "squint_partition_parked", hangingTransaction)
+			replica.awaitLog("waiting for an open transaction")
 			if r.end(r.changelog()) != written {
 				t.Error("it wrote behind the hanging transaction")
 			}
-			abort()
-			r.check()
+			r.check() // the next claim ends it
 		})
 	}
 }
@@ -317,6 +376,8 @@ func TestRestoreWaitsForTheChangelogsTrueEnd(t *testing.T) {
 	if ready, _ := second.get("/readyz"); ready != http.StatusServiceUnavailable {
 		t.Errorf("/readyz answers %d during a restore", ready)
 	}
+
+	second.awaitLog("the restore is waiting for a transaction")
 
 	// A rebalance in the middle of it.
 	r.loseDisk()

@@ -46,7 +46,7 @@ func newRig(t *testing.T, partitions int) *rig {
 	r := &rig{T: t, ctx: ctx, app: app, workload: witness.NewWorkload(1, 12), config: Config{
 		Cluster: client.Cluster{Brokers: app.Brokers},
 		AppID:   app.ID, Input: app.Input, Output: app.Output,
-		Partitions: partitions, StateDir: t.TempDir(), CommitInterval: 10 * time.Millisecond,
+		Partitions: partitions, StateDir: t.TempDir(), CommitInterval: 10 * time.Millisecond, saveWithin: 500 * time.Millisecond,
 	}}
 	var err error
 	r.kafka, err = app.Client(kgo.RecordPartitioner(kgo.ManualPartitioner()), kgo.ProducerBatchMaxBytes(17<<20))

@@ -2,6 +2,7 @@ package operator
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/squintstream/squintstream/internal/kafka"
@@ -19,7 +20,11 @@ func (r *replica) watch(ctx context.Context, partitions map[int32]*partitionMetr
 		if kafka.Sleep(ctx, watchInterval); ctx.Err() != nil {
 			return
 		}
-		layout, err := topics.Describe(ctx, r.client, r.names)
+		layout, err := topics.Refresh(ctx, r.client, r.names, r.plan, r.log)
+		if errors.Is(err, kafka.ErrUnknownTopic) && anyRunning(partitions) {
+			r.log.Warn("a topic is gone; checking every partition again", "error", err)
+			return
+		}
 		if err != nil {
 			if ctx.Err() == nil {
 				r.log.Warn("cannot check the topics", "error", err)
@@ -40,4 +45,13 @@ func (r *replica) watch(ctx context.Context, partitions map[int32]*partitionMetr
 			}
 		}
 	}
+}
+
+func anyRunning(partitions map[int32]*partitionMetrics) bool {
+	for _, m := range partitions {
+		if phase(m.phase.Load()) == running {
+			return true
+		}
+	}
+	return false
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,11 +19,13 @@ import (
 
 // topicFlags name an application's topics, and say how to create them.
 type topicFlags struct {
-	AppID             string `name:"app-id" default:"squint" help:"Names the consumer group, the transactional ids, APP-changelog and APP-dead-letters."`
-	Input             string `default:"losses" help:"The topic of losses or forecasts."`
-	Output            string `default:"weights" help:"The topic of weights."`
-	Partitions        int    `default:"12" help:"Partitions of an input topic that has to be created."`
-	ReplicationFactor int    `default:"0" help:"Replicas of topics that have to be created; 0 is three, or the number of brokers if fewer."`
+	AppID             string   `name:"app-id" default:"squint" help:"Names the consumer group, the transactional ids, APP-changelog and APP-dead-letters."`
+	Input             string   `default:"losses" help:"The topic of losses or forecasts."`
+	Output            string   `default:"weights" help:"The topic of weights."`
+	Blends            string   `placeholder:"TOPIC" help:"The topic of blended forecasts, which live streams need."`
+	Partitions        int      `default:"12" help:"Partitions of an input topic that has to be created."`
+	ReplicationFactor int      `default:"0" help:"Replicas of topics that have to be created; 0 is three or the number of brokers, but never below the cluster's default."`
+	TopicConfig       []string `name:"topic-config" sep:";" placeholder:"[ROLE:]NAME=VALUE" help:"A setting for topics that have to be created; ROLE is input, output, blends, changelog or dead-letters."`
 }
 
 type runCmd struct {
@@ -31,6 +34,7 @@ type runCmd struct {
 	Emit        string `default:"message" enum:"message,round" help:"Publish a row for the last round of each message, or for every round: ${enum}."`
 	Partitioner string `default:"any" enum:"any,murmur2,crc32,fnv1a" help:"Reject a stream that arrives elsewhere than this puts it: ${enum}."`
 	OnGap       string `default:"park" enum:"park,skip" help:"What to do when unread input has expired: ${enum}."`
+	Start       string `default:"earliest" enum:"earliest,latest" help:"Where in its input a new application starts: ${enum}."`
 	Compression string `default:"snappy" enum:"none,snappy,lz4,zstd,gzip" help:"How to compress what is written to Kafka: ${enum}."`
 
 	CommitInterval     time.Duration `default:"100ms" help:"Time between a busy partition's commits."`
@@ -38,7 +42,7 @@ type runCmd struct {
 	TransactionTimeout time.Duration `default:"30s" help:"How long a commit may take."`
 
 	StateDir string `default:"./squint-state" help:"Where this replica keeps its copy of the state."`
-	CacheMiB int    `name:"cache-mib" default:"64" help:"Memory for decoded streams, in MiB."`
+	CacheMiB int    `name:"cache-mib" default:"64" help:"Memory for streams, in MiB."`
 
 	HTTP      string     `name:"http" default:"127.0.0.1:9464" help:"Address for /metrics, /healthz and /readyz; empty for none."`
 	Pprof     bool       `help:"Serve /debug/pprof/ there too."`
@@ -72,6 +76,7 @@ func (c *runCmd) Run(ctx context.Context, out streams) error {
 		}
 		defer func() { _ = os.RemoveAll(config.StateDir) }()
 		config.Cluster.Brokers = []string{broker.Addr()}
+		config.ReplicationFactor = cmp.Or(config.ReplicationFactor, 1) // asked for, so no warning
 		config.Logger.Info("started an embedded broker, which keeps nothing when it stops", "brokers", broker.Addr())
 	}
 	return operator.Run(ctx, config)
@@ -94,9 +99,9 @@ func (c *runCmd) config(out streams) (config operator.Config, err error) {
 		handler = slog.NewJSONHandler(out.stderr, options)
 	}
 	config = operator.Config{
-		AppID: c.AppID, Input: c.Input, Output: c.Output,
-		Partitions: c.Partitions, ReplicationFactor: c.ReplicationFactor,
-		Partitioner: c.Partitioner, SkipGaps: c.OnGap == "skip",
+		AppID: c.AppID, Input: c.Input, Output: c.Output, Blends: c.Blends,
+		Partitions: c.Partitions, ReplicationFactor: c.ReplicationFactor, TopicConfigs: c.TopicConfig,
+		Partitioner: c.Partitioner, SkipGaps: c.OnGap == "skip", StartAtEnd: c.Start == "latest",
 		EveryRound: c.Emit == "round", Compression: c.Compression,
 		CommitInterval: c.CommitInterval, SessionTimeout: c.SessionTimeout, TransactionTimeout: c.TransactionTimeout,
 		StateDir: c.StateDir, CacheMiB: c.CacheMiB,

@@ -1,11 +1,12 @@
-// Package changelog is the format of the changelog topic, and the copying of
-// a changelog partition into a store.
+// Package changelog is the format of the changelog topic, and what a replica
+// holds of one of its partitions: a [Copy] in the store, and a [Cache] in memory.
 //
 // Each transaction writes the state of every stream that it changed, keyed by
 // the stream, and then a [Checkpoint]. Compaction keeps the last of each.
 package changelog
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -83,4 +84,23 @@ func marshal(v any) []byte {
 		panic(err) // these types hold only integers, strings and booleans
 	}
 	return data
+}
+
+// FirstCheckpoint returns the oldest checkpoint in a changelog partition, or
+// the zero value if it has none.
+func FirstCheckpoint(ctx context.Context, client *kafka.Client, from kafka.Partition) (first Checkpoint, err error) {
+	found := errors.New("found")
+	err = client.ReadCommitted(ctx, from, func(r *kafka.Record) error {
+		if string(r.Key) != checkpointKey {
+			return nil
+		}
+		if first, err = parseCheckpoint(r.Value); err != nil {
+			return fmt.Errorf("%w in %s at offset %d: %w", ErrUnreadable, from, r.Offset, err)
+		}
+		return found
+	})
+	if errors.Is(err, found) {
+		err = nil
+	}
+	return first, err
 }

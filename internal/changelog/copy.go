@@ -4,11 +4,10 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"time"
+	"slices"
+	"strings"
 
-	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/kafka"
 	"github.com/squintstream/squintstream/store"
 )
@@ -16,7 +15,7 @@ import (
 const positionFormat = 1
 
 // Position says how much of the changelog a [Copy] holds. It is stored as
-// JSON, in the same Pebble batch as the states.
+// JSON, in the same write as the states.
 //
 // The invariant is that the copy, with the committed records from Offset on
 // applied to it, is the partition's true state. Only a deletion that
@@ -43,6 +42,10 @@ func (p Position) Whole() bool {
 // Copy is a changelog partition's states in a store. It is for one goroutine.
 type Copy struct {
 	Position
+	// Memory is how many bytes of records a restore gathers for each write.
+	Memory int
+	// Observe, unless nil, sees each state or deletion that a restore reads, in order.
+	Observe func(*kafka.Record)
 
 	store *store.Store
 	slot  int32
@@ -50,7 +53,7 @@ type Copy struct {
 
 // OpenCopy returns the copy that the store keeps under a partition number.
 func OpenCopy(s *store.Store, slot int32) (*Copy, error) {
-	c := &Copy{store: s, slot: slot}
+	c := &Copy{Memory: mostAtOnce, store: s, slot: slot}
 	data, err := s.Checkpoint(slot)
 	if err != nil || data == nil {
 		return c, err
@@ -67,127 +70,41 @@ func (c *Copy) Drop() error {
 	return c.store.Drop(c.slot)
 }
 
-// Commit adds a transaction that Kafka has committed, and whose last record
-// came before end.
-func (c *Copy) Commit(changes []store.Change, checkpoint Checkpoint, end int64) ([]store.Split, error) {
-	return c.write(changes, Position{ChangelogID: checkpoint.ChangelogID, Offset: end, Held: checkpoint.Streams, Checkpoint: checkpoint})
+func sorted(records []Record) []Record {
+	slices.SortFunc(records, func(a, b Record) int { return strings.Compare(a.Stream(), b.Stream()) })
+	return records
 }
 
-func (c *Copy) write(changes []store.Change, to Position) ([]store.Split, error) {
+// loadFrom is the size at which a save is worth tables of its own, with their syncs.
+const loadFrom = 1 << 20
+
+// save stores sorted records with the position that they lead to, all or none.
+func (c *Copy) save(ctx context.Context, records []Record, to Position) (splits []store.Split, err error) {
 	to.Format = positionFormat
-	splits, err := c.store.Write(c.slot, changes, marshal(to))
+	size := 0
+	for _, r := range records {
+		size += r.Len()
+	}
+	changes := func(yield func(store.Change) bool) {
+		var unpacker Unpacker
+		for _, r := range records {
+			if !yield(store.Change{Stream: r.Stream(), State: unpacker.State(r), New: r.New}) {
+				return
+			}
+		}
+	}
+	if size >= loadFrom {
+		splits, err = c.store.Load(ctx, c.slot, changes, marshal(to))
+	} else {
+		batch := make([]store.Change, 0, len(records))
+		for change := range changes {
+			change.State = bytes.Clone(change.State)
+			batch = append(batch, change)
+		}
+		splits, err = c.store.Write(c.slot, batch, marshal(to))
+	}
 	if err == nil {
 		c.Position = to
 	}
 	return splits, err
-}
-
-// Restore reads the changelog from the copy's position, which must not be
-// before the log's start unless the copy is empty. It tells progress, unless
-// nil, how many records each page had and how many offsets remain.
-//
-// It stops at or after end, and only at what the broker has just called its
-// last stable offset. That is between two transactions; and compaction works
-// only below it, so whatever was removed while this ran has a successor that
-// was read. The result is therefore consistent even beside a writer.
-func (c *Copy) Restore(ctx context.Context, client *kafka.Client, from kafka.Partition, end int64, progress func(records int, remaining int64)) error {
-	to := c.Position
-	to.ChangelogID = from.Topic.ID.String()
-	start, err := client.Offset(ctx, from, kafka.Start)
-	if err != nil {
-		return err
-	}
-	to.Offset = max(to.Offset, start)
-
-	for done := to.Offset >= end; !done; {
-		page, err := client.Fetch(ctx, from, to.Offset, 250*time.Millisecond)
-		if err != nil {
-			return err
-		}
-		changes, records, err := c.read(page, &to)
-		if err != nil {
-			return fmt.Errorf("restore %s: %w", from, err)
-		}
-		to.Offset = page.Next
-		done = page.Stable >= end && (page.Next >= page.Stable || page.Dry())
-		to.Partial = !done
-		if _, err := c.write(changes, to); err != nil {
-			return err
-		}
-		if progress != nil {
-			progress(records, max(0, end-to.Offset))
-		}
-	}
-	if c.Partial { // an earlier restore was stopped with nothing left to read
-		to.Partial = false
-		_, err = c.write(nil, to)
-	}
-	return err
-}
-
-// read returns the page's last change to each stream, and brings the count
-// and the checkpoint in to up to date.
-func (c *Copy) read(page *kafka.Page, to *Position) (changes []store.Change, records int, err error) {
-	latest := map[string]int{}
-	err = page.Each(func(r *kafka.Record) (err error) {
-		records++
-		switch {
-		case r.Unreadable != nil:
-			err = r.Unreadable
-		case string(r.Key) == checkpointKey:
-			to.Checkpoint, err = parseCheckpoint(r.Value)
-		case codec.CheckKey(r.Key) != nil:
-			err = fmt.Errorf("its key %.40q names no stream", r.Key)
-		default:
-			i, seen := latest[string(r.Key)]
-			if !seen {
-				i, changes = len(changes), append(changes, store.Change{Stream: string(r.Key)})
-				latest[changes[i].Stream] = i
-			}
-			changes[i].State = bytes.Clone(r.Value)
-		}
-		if err != nil {
-			return fmt.Errorf("%w at offset %d: %w", ErrUnreadable, r.Offset, err)
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, 0, err
-	}
-	for i, change := range changes {
-		before, err := c.store.Get(c.slot, change.Stream)
-		if err != nil {
-			return nil, 0, err
-		}
-		if before != nil {
-			to.Held--
-		}
-		if change.State != nil {
-			if _, err := codec.DecodeState(change.State); err != nil {
-				return nil, 0, fmt.Errorf("%w for stream %q: %w", ErrUnreadable, change.Stream, err)
-			}
-			to.Held++
-			changes[i].New = before == nil
-		}
-	}
-	return changes, records, nil
-}
-
-// FirstCheckpoint returns the oldest checkpoint in a changelog partition, or
-// the zero value if it has none.
-func FirstCheckpoint(ctx context.Context, client *kafka.Client, from kafka.Partition) (first Checkpoint, err error) {
-	found := errors.New("found")
-	err = client.ReadCommitted(ctx, from, func(r *kafka.Record) error {
-		if string(r.Key) != checkpointKey {
-			return nil
-		}
-		if first, err = parseCheckpoint(r.Value); err != nil {
-			return fmt.Errorf("%w in %s at offset %d: %w", ErrUnreadable, from, r.Offset, err)
-		}
-		return found
-	})
-	if errors.Is(err, found) {
-		err = nil
-	}
-	return first, err
 }

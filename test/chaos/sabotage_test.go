@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/squintstream/squintstream/internal/testing/testkit"
+	"github.com/squintstream/squintstream/internal/testing/witness"
 )
 
 // An edit replaces the one occurrence of a text in a source file.
@@ -40,43 +41,44 @@ func buildWith(t *testing.T, edits ...edit) (binary string) {
 }
 
 // TestSabotage shows that these faults and this checker catch an operator that
-// lacks one of its two safeguards.
+// lacks one of its safeguards.
 func TestSabotage(t *testing.T) {
+	doubled := func(r witness.Report) []witness.Answer { return r.Doubled }
 	for _, c := range []struct {
 		name   string
 		edits  []edit
 		faults func(*rig)
+		seen   func(witness.Report) []witness.Answer
 	}{
 		{"no fencing", []edit{
 			// Each claim takes a transactional id of its own, which fences nobody.
-			{"operator/restore.go", `fmt.Sprintf("%s-%d", t.AppID, t.partition)`, `fmt.Sprintf("%s-%d-%d", t.AppID, t.partition, time.Now().UnixNano())`},
+			{"operator/restore.go", `fmt.Sprintf("%s-%d", r.names.App, r.partition)`, `fmt.Sprintf("%s-%d-%d", r.names.App, r.partition, time.Now().UnixNano())`},
 			// And the group takes offsets from anyone.
-			{"operator/commit.go", `SendOffset(ctx, e.member,`, `SendOffset(ctx, kafka.Member{Group: e.member.Group, Generation: -1},`},
+			{"operator/commit.go", ` c.member,`, ` kafka.Member{Group: c.member.Group, Generation: -1},`},
 		}, func(r *rig) {
 			for range 6 {
 				r.strike((*replica).oversleep)
 			}
-		}},
+		}, doubled},
 		{"no atomic checkpoint", []edit{
 			// The input offset moves on in a second transaction, just after the first.
-			{"operator/commit.go", `txn.seal(e.checkpoint)`, `
-				behind := e.checkpoint
-				behind.Next = e.local.Checkpoint.Next
-				txn.seal(behind)
-				second := e.newTransaction(txn.number)
-				second.seal(e.checkpoint)
-				e.inFlight, e.open, e.lastCommit = txn, e.newTransaction(txn.number+1), time.Now()
-				if true {
-					go func() {
-						err := e.publish(ctx, txn)
-						if err == nil {
-							err = e.publish(ctx, second)
-						}
-						e.outcome <- err
-					}()
-					return nil
-				}`},
-		}, (*rig).crashes},
+			{"operator/epoch.go", `go func() { e.outcome <- e.committer.commit(ctx, txn) }()`, `
+				second := e.begin(0)
+				second.checkpoint = txn.checkpoint
+				txn.checkpoint.Next -= min(txn.checkpoint.Next, int64(txn.messages))
+				go func() {
+					err := e.committer.commit(ctx, txn)
+					if err == nil {
+						err = e.committer.commit(ctx, second)
+						txn.states, txn.checkpoint = second.states, second.checkpoint
+					}
+					e.outcome <- err
+				}()`},
+		}, (*rig).crashes, doubled},
+		{"a save that leaves streams out", []edit{
+			// The position is stored with only the streams that are new.
+			{"internal/changelog/cache.go", `if r.save == c.begun {`, `if r.save == c.begun && (r.New || r.deleted) {`},
+		}, (*rig).crashes, func(r witness.Report) []witness.Answer { return r.Different }},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			r := newRig(t, sharedBrokers(t))
@@ -90,8 +92,8 @@ func TestSabotage(t *testing.T) {
 			}
 			report, err := r.Compare(patient(t))
 			must(t, err)
-			if t.Log(report); len(report.Doubled) == 0 {
-				t.Error("the checker saw nothing doubled")
+			if t.Log(report); len(c.seen(report)) == 0 {
+				t.Error("the checker did not see the damage")
 			}
 		})
 	}

@@ -1,0 +1,132 @@
+package changelog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/internal/kafka"
+)
+
+// Restore reads the changelog from the copy's position, which must not be
+// before the log's start unless the copy is empty. It tells progress, unless
+// nil, how many records each page had and how many offsets remain.
+//
+// It stops at or after end, and only at what the broker has just called its
+// last stable offset. That is between two transactions; and compaction works
+// only below it, so whatever was removed while this ran has a successor that
+// was read. The result is therefore consistent even beside a writer.
+func (c *Copy) Restore(ctx context.Context, client *kafka.Client, from kafka.Partition, end int64, progress func(records int, remaining int64)) error {
+	start, err := client.Offset(ctx, from, kafka.Start)
+	if err != nil {
+		return err
+	}
+	b := &bulk{copy: c, to: c.Position, packer: newPacker(c.Memory), latest: map[string]Record{}}
+	b.to.ChangelogID, b.to.Offset = from.Topic.ID.String(), max(c.Offset, start)
+	if b.to.Offset >= end && !c.Partial {
+		return nil
+	}
+
+	for done := b.to.Offset >= end; !done; {
+		page, err := client.Fetch(ctx, from, b.to.Offset, 250*time.Millisecond)
+		if err != nil {
+			if b.to.Partial { // so that a slow restore gets on, however often it is interrupted
+				err = errors.Join(err, b.save())
+			}
+			return err
+		}
+		records, err := b.read(page)
+		done = page.Stable >= end && (page.Next >= page.Stable || page.Dry())
+		b.to.Offset, b.to.Partial = page.Next, true
+		if err == nil && !done && b.bytes >= min(c.Memory, mostAtOnce) {
+			err = b.save()
+		}
+		if err != nil {
+			return fmt.Errorf("restore %s: %w", from, err)
+		}
+		if progress != nil {
+			progress(records, max(0, end-b.to.Offset))
+		}
+	}
+	b.to.Partial = false
+	if err := b.save(); err != nil {
+		return fmt.Errorf("restore %s: %w", from, err)
+	}
+	return nil
+}
+
+// mostAtOnce keeps a restore's saves short enough for a rebalance to wait for one.
+const mostAtOnce = 32 << 20
+
+// bulk gathers the last record of each stream from many pages.
+type bulk struct {
+	copy   *Copy
+	to     Position
+	packer packer
+	latest map[string]Record
+	bytes  int
+}
+
+func (b *bulk) read(page *kafka.Page) (records int, err error) {
+	err = page.Each(func(r *kafka.Record) (err error) {
+		records++
+		switch {
+		case r.Unreadable != nil:
+			err = r.Unreadable
+		case string(r.Key) == checkpointKey:
+			b.to.Checkpoint, err = parseCheckpoint(r.Value)
+		case codec.CheckKey(r.Key) != nil:
+			err = fmt.Errorf("its key %.40q names no stream", r.Key)
+		default:
+			if b.copy.Observe != nil {
+				b.copy.Observe(r)
+			}
+			if old, held := b.latest[string(r.Key)]; held {
+				b.bytes -= old.footprint()
+			}
+			record := b.packer.pack(r.Key, r.Value)
+			b.latest[record.Stream()] = record
+			b.bytes += record.footprint()
+		}
+		if err != nil {
+			return fmt.Errorf("%w at offset %d: %w", ErrUnreadable, r.Offset, err)
+		}
+		return nil
+	})
+	return records, err
+}
+
+// save checks and counts what was gathered, and stores it.
+func (b *bulk) save() error {
+	records := sorted(slices.Collect(maps.Values(b.latest)))
+	streams := make([]string, len(records))
+	for i, r := range records {
+		streams[i] = r.Stream()
+	}
+	held, err := b.copy.store.Holds(b.copy.slot, streams)
+	if err != nil {
+		return err
+	}
+	var unpacker Unpacker
+	for i, r := range records {
+		if held[i] {
+			b.to.Held--
+		}
+		if r.deleted {
+			continue
+		}
+		if _, err := codec.DecodeState(unpacker.State(r)); err != nil {
+			return fmt.Errorf("%w for stream %q: %w", ErrUnreadable, r.Stream(), err)
+		}
+		b.to.Held++
+		records[i].New = !held[i]
+	}
+	clear(b.latest)
+	b.bytes = 0
+	_, err = b.copy.save(context.Background(), records, b.to)
+	return err
+}
