@@ -12,6 +12,7 @@ import (
 	"github.com/apache/arrow/go/v17/arrow"
 
 	"github.com/squintstream/squintstream/internal/arrowsafe"
+	"github.com/squintstream/squintstream/internal/jsontext"
 	"github.com/squintstream/squintstream/internal/memo"
 )
 
@@ -63,8 +64,9 @@ func (p *answerPlan) holds(kind layout) error {
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
-// DecodeWeights decodes the value of an output message. It is as careful as a
-// Decoder, and safe for concurrent use. The result does not refer to value.
+// DecodeWeights decodes the value of an output message, in Arrow or JSON. It
+// is as careful as a Decoder, and safe for concurrent use. The result does not
+// refer to value.
 func DecodeWeights(value []byte) ([]Weights, error) { return decodeAnswer(value, 0, "weights") }
 
 // DecodeBlends is DecodeWeights for a message on the blends topic.
@@ -82,7 +84,11 @@ func DecodeBlends(value []byte) ([]Blend, error) {
 
 func decodeAnswer(value []byte, kind layout, what string) ([]Weights, error) {
 	s := scratches.Get().(*scratch)
-	rows, err := s.answer(value, kind)
+	decode := s.answer
+	if jsontext.Starts(value) {
+		decode = jsonAnswer
+	}
+	rows, err := decode(value, kind)
 	s.values = nil // the caller's now
 	s.finish()
 	scratches.Put(s)

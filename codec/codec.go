@@ -1,7 +1,7 @@
 // Package codec reads and writes what squintstream keeps in Kafka: the input
 // message of losses or forecasts, the output messages of weights and of blends,
-// and a stream's state record. The messages are Arrow IPC, and docs/messages.md is
-// their reference.
+// and a stream's state record. The messages are Arrow IPC or JSON, and
+// docs/messages.md is their reference.
 package codec
 
 import (
@@ -15,6 +15,16 @@ const (
 	HeaderPrefix = "squint."
 	// HeaderRetire, on an input, lists experts to drop before its rows.
 	HeaderRetire = HeaderPrefix + "retire"
+	// HeaderRename, on an empty input, lists experts' names as OLD=NEW.
+	HeaderRename = HeaderPrefix + "rename"
+	// HeaderChange, as "on" on an empty input, makes the settings in its other
+	// headers the stream's.
+	HeaderChange = HeaderPrefix + "change"
+	// HeaderPublish, as "on" on an empty input, asks for the weights again.
+	HeaderPublish = HeaderPrefix + "publish"
+	// HeaderDeleteIf, on an empty input, deletes the stream if its state has
+	// this fingerprint.
+	HeaderDeleteIf = HeaderPrefix + "delete-if"
 	// HeaderSource, on an output or a dead letter, is the input's PARTITION:OFFSET.
 	HeaderSource = HeaderPrefix + "source"
 	// HeaderPart, on an output that was split, is I/N, counted from 1.

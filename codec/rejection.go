@@ -18,6 +18,9 @@ const (
 	ReasonSettingsConflict = "settings_conflict"
 	ReasonStaleRound       = "stale_round"
 	ReasonRevisedActual    = "revised_actual"
+	ReasonBadJSON          = "bad_json"
+	ReasonNoStream         = "no_stream"
+	ReasonStreamChanged    = "stream_changed"
 	ReasonTooLarge         = "too_large"
 	ReasonWrongPartition   = "wrong_partition"
 )
@@ -27,7 +30,7 @@ func Reasons() []string {
 	return []string{
 		ReasonBadKey, ReasonBadArrow, ReasonBadSchema, ReasonBadValue, ReasonBadHeader,
 		ReasonOutOfRange, ReasonSettingsConflict, ReasonStaleRound, ReasonTooLarge, ReasonWrongPartition,
-		ReasonRevisedActual,
+		ReasonRevisedActual, ReasonBadJSON, ReasonNoStream, ReasonStreamChanged,
 	}
 }
 

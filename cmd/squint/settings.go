@@ -9,14 +9,15 @@ import (
 // learnerFlags stay empty unless given, so that `send` can leave the choice
 // to the operator.
 type learnerFlags struct {
-	Algorithm  string `group:"Learner" placeholder:"NAME" help:"adaptive (forecasts best), variant (the default) or original."`
-	LossRange  string `group:"Learner" placeholder:"LO:HI" help:"The range of the losses (default 0:1), or auto. Forecasts always use auto."`
-	Discount   string `group:"Learner" placeholder:"G" help:"Forget old rounds by this factor in (0,1] (default 1: never)."`
-	Prior      string `group:"Learner" placeholder:"a=2,b=1" help:"Prior masses by expert (default 1 each)."`
-	Loss       string `group:"Learner" placeholder:"NAME" help:"How forecasts are scored: squared (the default), absolute, percentage or pinball:TAU."`
-	Guard      string `group:"Learner" placeholder:"on|off" help:"Leave wild forecasts out of the blend (default on under adaptive, otherwise off)."`
-	Debias     string `group:"Learner" placeholder:"on|off" help:"Learn an offset for an error that all models share (default off)."`
-	OpenRounds string `group:"Learner" placeholder:"N" help:"Make streams live: blend forecasts at once, and keep N rounds for their actuals (default 0: not live)."`
+	Algorithm   string `group:"Learner" placeholder:"NAME" help:"adaptive (forecasts best), variant (the default) or original."`
+	LossRange   string `group:"Learner" placeholder:"LO:HI" help:"The range of the losses (default 0:1), or auto. Forecasts always use auto."`
+	Discount    string `group:"Learner" placeholder:"G" help:"Forget old rounds by this factor in (0,1] (default 1: never)."`
+	Prior       string `group:"Learner" placeholder:"a=2,b=1" help:"Prior masses by expert (default 1 each)."`
+	Loss        string `group:"Learner" placeholder:"NAME" help:"How forecasts are scored: squared (the default), absolute, percentage or pinball:TAU."`
+	Guard       string `group:"Learner" placeholder:"on|off" help:"Leave wild forecasts out of the blend (default on under adaptive, otherwise off)."`
+	Debias      string `group:"Learner" placeholder:"on|off" help:"Learn an offset for an error that all models share (default off)."`
+	OpenRounds  string `group:"Learner" placeholder:"N" help:"Make streams live: blend forecasts at once, and keep N rounds for their actuals (default 0: not live)."`
+	RetireAfter string `group:"Learner" placeholder:"N" help:"Retire an expert that has slept for N rounds in a row (default 0: never)."`
 }
 
 // given returns the text of the flags that were set, by setting name.
@@ -24,6 +25,7 @@ func (f learnerFlags) given() map[string]string {
 	all := map[string]string{
 		"algorithm": f.Algorithm, "loss-range": f.LossRange, "discount": f.Discount,
 		"prior": f.Prior, "loss": f.Loss, "guard": f.Guard, "debias": f.Debias, "open-rounds": f.OpenRounds,
+		"retire-after": f.RetireAfter,
 	}
 	for name, text := range all {
 		if text == "" {

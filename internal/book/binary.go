@@ -52,8 +52,12 @@ func (b *Book) Size() int {
 
 // Room is like Size, but as if every expert had joined every lane. Closing
 // rounds never raises it, so a book that has room can take any actual.
-func (b *Book) Room(settings squint.Settings) int {
-	return b.sizeWithoutLearners() + len(b.lanes)*settings.AtQuantile(0.5).MaxBinarySize(len(b.names), b.NameBytes())
+func (b *Book) Room() int {
+	size, nameBytes := b.sizeWithoutLearners(), b.NameBytes()
+	for i := range b.lanes {
+		size += b.lanes[i].Learner.MaxBinarySize(len(b.names), nameBytes)
+	}
+	return size
 }
 
 // NameBytes returns the length of all the experts' names.

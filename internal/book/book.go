@@ -48,6 +48,14 @@ func (k Key) sortsWith(other Key) bool {
 	return k.Quantile > 0 && other.Quantile > 0 && k.HasHorizon == other.HasHorizon && k.Horizon == other.Horizon
 }
 
+// settings returns the lane's, given the stream's.
+func (k Key) settings(stream squint.Settings) squint.Settings {
+	if k.Quantile > 0 {
+		return stream.AtQuantile(k.Quantile)
+	}
+	return stream
+}
+
 // Lane is one horizon and quantile. Its learner has no experts until a round
 // with forecasts in this lane has closed.
 type Lane struct {

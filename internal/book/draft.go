@@ -120,15 +120,19 @@ func (d *Draft) forgot(number int64) bool { return d.hasFloor && number <= d.flo
 func (d *Draft) open(at int, number int64) int {
 	d.Work += len(d.rounds) - at
 	d.rounds = slices.Insert(d.rounds, at, Round{Number: number, Opened: d.Now, owned: true})
-	if len(d.rounds) <= d.settings.OpenRounds {
-		return at
+	return at - d.forget()
+}
+
+// forget drops the lowest rounds until few enough are left, and says how many went.
+func (d *Draft) forget() (n int) {
+	for ; len(d.rounds) > d.settings.OpenRounds; n++ {
+		if d.rounds[0].Open() {
+			d.Expired++
+		}
+		d.floor, d.hasFloor = d.rounds[0].Number, true
+		d.rounds[0], d.rounds = Round{}, d.rounds[1:]
 	}
-	if d.rounds[0].Open() {
-		d.Expired++
-	}
-	d.floor, d.hasFloor = d.rounds[0].Number, true
-	d.rounds[0], d.rounds = Round{}, d.rounds[1:]
-	return at - 1
+	return n
 }
 
 func (d *Draft) addLane(key Key) error {
@@ -136,11 +140,7 @@ func (d *Draft) addLane(key Key) error {
 	if found {
 		return nil
 	}
-	settings := d.settings
-	if key.Quantile > 0 {
-		settings = settings.AtQuantile(key.Quantile)
-	}
-	learner, err := squint.New(settings)
+	learner, err := squint.New(key.settings(d.settings))
 	if err == nil {
 		d.Work += len(d.lanes) - at
 		d.lanes = slices.Insert(d.lanes, at, Lane{Key: key, Learner: learner, owned: true})
@@ -274,6 +274,9 @@ func (d *Draft) Close(number int64, actual float64, learned func(Scored)) error 
 		learned(Scored{Lane: lane, Round: round, Outcome: outcome, Leader: leader})
 	}
 	d.rounds[at], d.Changed = Round{Number: number, Actual: actual}, true
+	if d.settings.RetireAfter > 0 {
+		d.sweep()
+	}
 	return nil
 }
 

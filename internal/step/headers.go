@@ -20,10 +20,10 @@ const maxHeaderBytes = 1 << 20
 // The headers of a dead letter are not, so that one can be sent again as it is.
 func isSetting(key string) bool {
 	switch key {
-	case codec.HeaderRetire, codec.HeaderSource, codec.HeaderReason, codec.HeaderDetail, codec.HeaderTruncated:
+	case codec.HeaderSource, codec.HeaderReason, codec.HeaderDetail, codec.HeaderTruncated:
 		return false
 	}
-	return strings.HasPrefix(key, codec.HeaderPrefix)
+	return strings.HasPrefix(key, codec.HeaderPrefix) && !slices.Contains(commandHeaders, key)
 }
 
 // request is what a message's headers and kind ask of its stream's settings.
@@ -93,20 +93,37 @@ func kindConflict(forecasts bool) *codec.Rejection {
 	return codec.Reject(codec.ReasonSettingsConflict, "the message has %s, but the stream began with %s; use another key, or %s and send again", sent, has, deleteStream)
 }
 
+// alike is a quick way to see that no setting differs.
+func alike(a, b *squint.Settings) bool {
+	return a.Algorithm == b.Algorithm && a.Range == b.Range && a.Discount == b.Discount && a.Loss == b.Loss &&
+		a.Guard == b.Guard && a.Debias == b.Debias && a.OpenRounds == b.OpenRounds && a.RetireAfter == b.RetireAfter &&
+		maps.Equal(a.Prior, b.Prior)
+}
+
 func (r *request) conflict(has squint.Settings) *codec.Rejection {
-	// Comparing the fields is only a way to avoid formatting them.
-	if asks := &r.settings; asks.Algorithm == has.Algorithm && asks.Range == has.Range &&
-		asks.Discount == has.Discount && asks.Loss == has.Loss && asks.OpenRounds == has.OpenRounds &&
-		extrasOf(asks) == extrasOf(&has) && maps.Equal(asks.Prior, has.Prior) {
+	if alike(&r.settings, &has) {
 		return nil
 	}
 	for _, name := range r.given {
 		if asked, fixed := r.settings.Get(name), has.Get(name); asked != fixed {
-			return codec.Reject(codec.ReasonSettingsConflict, "the header %s%s is %.64q, but the stream's first message fixed it at %.64q; drop the header, or %s and send again",
-				codec.HeaderPrefix, name, asked, fixed, deleteStream)
+			return codec.Reject(codec.ReasonSettingsConflict, "the header %s%s is %.64q, but the stream has %.64q; drop the header, or %s and send again",
+				codec.HeaderPrefix, name, asked, fixed, changeStream)
 		}
 	}
 	return nil
+}
+
+const changeStream = "change the stream (squint state change)"
+
+// Unlike names the settings in which a stream differs from the defaults, or returns "".
+func (s *Step) Unlike(state *codec.State) string {
+	has := state.Learner.Settings()
+	flags, rejection := s.request(has.Forecasts, nil)
+	if rejection != nil || alike(&flags.settings, &has) {
+		return ""
+	}
+	differing := slices.DeleteFunc(squint.SettingNames(), func(name string) bool { return flags.settings.Get(name) == has.Get(name) })
+	return strings.Join(differing, ", ")
 }
 
 // request parses the settings in headers, which tend to repeat.
@@ -142,8 +159,8 @@ func parseRequest(settings squint.Settings, headers []Header) (*request, *codec.
 		}
 		name, before := h.Key[len(codec.HeaderPrefix):], settings
 		if !slices.Contains(names, name) {
-			return nil, codec.Reject(codec.ReasonBadHeader, "the header %.64q is unknown; those for input are %s and %s",
-				h.Key, codec.HeaderPrefix+strings.Join(names, ", "+codec.HeaderPrefix), codec.HeaderRetire)
+			return nil, codec.Reject(codec.ReasonBadHeader, "the header %.64q is unknown; those for input are %s, %s",
+				h.Key, codec.HeaderPrefix+strings.Join(names, ", "+codec.HeaderPrefix), strings.Join(commandHeaders, ", "))
 		}
 		if err := settings.Set(name, string(h.Value)); err != nil {
 			return nil, codec.Reject(codec.ReasonBadHeader, "header %s: %v", h.Key, err)
@@ -160,56 +177,4 @@ func parseRequest(settings squint.Settings, headers []Header) (*request, *codec.
 	}
 	r.settings = r.blank.Settings()
 	return r, nil
-}
-
-// retirements checks the size of the headers, and returns the experts that they
-// retire.
-func retirements(headers []Header) (names []string, rejection *codec.Rejection) {
-	size := 0
-	for _, h := range headers {
-		if h.Key != codec.HeaderRetire && !isSetting(h.Key) {
-			continue
-		}
-		if size += len(h.Key) + len(h.Value); size > maxHeaderBytes {
-			return nil, codec.Reject(codec.ReasonTooLarge, "the %s headers take more than %d MiB; name fewer experts in them", codec.HeaderPrefix, maxHeaderBytes>>20)
-		}
-		if h.Key != codec.HeaderRetire {
-			continue
-		}
-		for text := strings.TrimSpace(string(h.Value)); text != ""; {
-			name, rest, ok := cutName(text)
-			if !ok {
-				return nil, codec.Reject(codec.ReasonBadHeader, `header %s is not understood at %.64q; list names between commas, with "double quotes" around one that holds a comma`, h.Key, text)
-			}
-			names, text = append(names, name), strings.TrimSpace(rest)
-		}
-	}
-	return names, nil
-}
-
-// cutName takes the first name from a list, which quotes names as a prior does.
-func cutName(list string) (name, rest string, ok bool) {
-	if list[0] != '"' {
-		name, rest, _ = strings.Cut(list, ",")
-		return strings.TrimSpace(name), rest, true
-	}
-	quoted, err := strconv.QuotedPrefix(list)
-	if err != nil {
-		return "", "", false
-	}
-	name, err = strconv.Unquote(quoted)
-	between, rest, _ := strings.Cut(list[len(quoted):], ",")
-	return name, rest, err == nil && strings.TrimSpace(between) == ""
-}
-
-// RetireHeader returns the header that retires these experts, whatever their
-// names hold.
-func RetireHeader(names []string) Header {
-	items := make([]string, len(names))
-	for i, name := range names {
-		if items[i] = name; strings.ContainsAny(name, `,"`) || strings.TrimSpace(name) != name {
-			items[i] = strconv.Quote(name)
-		}
-	}
-	return Header{Key: codec.HeaderRetire, Value: []byte(strings.Join(items, ","))}
 }

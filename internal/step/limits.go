@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/operator/squint"
 )
 
 // maxWork limits a message's rows times its stream's experts. A round takes
@@ -57,23 +56,25 @@ func (t *turn) exceeded(joining, joiningBytes int) excess {
 		return excess{"bytes of experts' names", names, codec.MaxNameBytes, "shorten the names"}
 	}
 	size := StateSize(&t.state) + joining*expertStateBytes + joiningBytes
-	if t.settings.Algorithm == squint.Adaptive || t.extras != (extras{}) {
-		size = recordBytes + t.settings.MaxBinarySize(experts, names)
+	if t.format > 1 {
+		size = recordBytes + t.state.Learner.MaxBinarySize(experts, names)
 	}
 	if size > t.options.MaxStateBytes {
 		return excess{"bytes in its state record", size, t.options.MaxStateBytes, "raise max.message.bytes on the changelog topic"}
 	}
 	aside := t.state.Learner.SetAside() // who need not have joined
-	if size := t.extras.sizer()(1, experts+len(aside), names+nameBytes(aside)); size > t.options.MaxOutputBytes {
+	if size := t.sizer()(1, experts+len(aside), names+nameBytes(aside)); size > t.options.MaxOutputBytes {
 		return excess{"bytes in one row of weights", size, t.options.MaxOutputBytes, "raise max.message.bytes on the output topic"}
 	}
 	return excess{}
 }
 
+func (t *turn) sizer() sizer { return sizerFor(t.options.JSON, t.extras == extras{}) }
+
 // surelyFits reports whether the stream stays within its limits whichever of a
 // row's experts join it.
 func (t *turn) surelyFits(experts []string) bool {
-	return t.exceeded(len(experts), nameBytes(experts)).what == "" || !t.extras.setAside && slices.Equal(experts, t.state.Learner.Experts())
+	return t.exceeded(len(experts), nameBytes(experts)).what == "" || t.format == 1 && slices.Equal(experts, t.state.Learner.Experts())
 }
 
 // checkLimits checks the stream as it is now, in a message of so many rows.
@@ -106,13 +107,14 @@ func (t *liveTurn) checkCounts() *codec.Rejection {
 // more room than the stream has, so an actual is never refused for want of it.
 func (t *liveTurn) checkRoom() *codec.Rejection {
 	lanes, experts, names := max(len(t.draft.Lanes()), 1), len(t.draft.Experts()), t.draft.NameBytes()
+	size := sizerFor(t.options.JSON, false)
 	for _, e := range [...]excess{
 		{"bytes of experts' names", names, codec.MaxNameBytes, "shorten the names"},
-		{"bytes in its state record", recordBytes + t.state.Learner.BinarySize() + t.draft.Room(t.settings), t.options.MaxStateBytes,
+		{"bytes in its state record", recordBytes + t.state.Learner.BinarySize() + t.draft.Room(), t.options.MaxStateBytes,
 			"close open rounds with their actuals, divide its lanes among streams, or raise max.message.bytes on the changelog topic"},
-		{"bytes in the weights of all its lanes", codec.AnswerSize(lanes, lanes*experts, lanes*names), min(t.options.MaxOutputBytes, maxOutputBytes),
+		{"bytes in the weights of all its lanes", size(lanes, lanes*experts, lanes*names), min(t.options.MaxOutputBytes, maxOutputBytes),
 			"divide its lanes among streams, or raise max.message.bytes on the output topic"},
-		{"bytes in one blend", codec.AnswerSize(1, experts, names), t.options.MaxBlendsBytes, "raise max.message.bytes on the blends topic"},
+		{"bytes in one blend", size(1, experts, names), t.options.MaxBlendsBytes, "raise max.message.bytes on the blends topic"},
 	} {
 		if e.size > e.limit {
 			return e.rejection()

@@ -73,7 +73,7 @@ func TestAStreamAboveALoweredLimitCanShrink(t *testing.T) {
 	s.sendRows(accepted, row)
 	s.step = New(Options{MaxStateBytes: 1000})
 	s.sendRows("too_large: …", row)
-	if result, _ := s.send(codec.Input{Rows: []codec.Row{crowd(1, 10)}}, RetireHeader(row.Experts[5:])); result.Rejection != nil {
+	if result, _ := s.send(codec.Input{Rows: []codec.Row{crowd(1, 10)}}, Commands{Retire: row.Experts[5:]}.Headers()...); result.Rejection != nil {
 		t.Error(result.Rejection)
 	}
 }

@@ -51,13 +51,26 @@ func (s *Step) applyLive(state codec.State, rows []codec.Row, retire []string, t
 	if len(retire) > 0 && t.isRetry() {
 		retire = nil
 	}
-	if t.result.Rejection = t.play(retire); t.result.Rejection == nil {
+	return t.end(t.play(retire))
+}
+
+func (t *liveTurn) begin() {
+	t.result.Regret, t.result.Bound, t.result.TopWeight = math.NaN(), math.NaN(), math.NaN()
+	t.draft.Begin(t.state.Book, t.settings)
+	t.round = t.state.LastRound
+}
+
+func (t *liveTurn) end(rejection *codec.Rejection) (codec.State, Result) {
+	if t.result.Rejection = rejection; rejection == nil {
+		t.result.Rejection = t.issue()
+	}
+	if t.result.Rejection == nil {
 		t.result.Rejection = t.answer()
 	}
 	if t.result.Rejection != nil {
 		failed := refused(nil, t.result.Rejection)
 		failed.Cause = t.result.Cause
-		return state, failed
+		return t.state, failed
 	}
 	t.result.Changed, t.result.Expired, t.result.Rejection = t.draft.Changed, t.draft.Expired, t.leftOutRejection()
 	t.state.Book = t.draft.Finish()
@@ -73,9 +86,7 @@ func (t liveTurn) isRetry() bool {
 }
 
 func (t *liveTurn) play(retire []string) *codec.Rejection {
-	t.result.Regret, t.result.Bound, t.result.TopWeight = math.NaN(), math.NaN(), math.NaN()
-	t.draft.Begin(t.state.Book, t.settings)
-	t.round = t.state.LastRound
+	t.begin()
 	if len(retire) > 0 {
 		t.draft.Retire(retire)
 	}
@@ -91,8 +102,12 @@ func (t *liveTurn) play(retire []string) *codec.Rejection {
 	if t.leftOut == len(t.rows) {
 		return t.leftOutRejection()
 	}
+	return nil
+}
+
+func (t *liveTurn) issue() *codec.Rejection {
 	if err := t.draft.Issue(); err != nil {
-		return t.learnerRejection(len(t.rows)-1, err)
+		return t.learnerRejection(max(len(t.rows)-1, 0), err)
 	}
 	return t.checkRoom()
 }
@@ -227,8 +242,8 @@ func (t *liveTurn) leftOutRejection() *codec.Rejection {
 			e.position+1, e.round, e.standing, t.rows[e.position].Actual, count, deleteStream)
 	case book.Forgotten:
 		return codec.Reject(codec.ReasonStaleRound,
-			"row %d: round %d is below the %d highest rounds, which are all that the stream remembers; %s. After a retry nothing needs doing; otherwise %s and send again with a higher %s",
-			e.position+1, e.round, t.settings.OpenRounds, count, deleteStream, openRoundsHeader)
+			"row %d: round %d is below those that the stream remembers, at most its %d highest; %s. After a retry nothing needs doing; otherwise have it remember more from now on (squint state change --open-rounds)",
+			e.position+1, e.round, t.settings.OpenRounds, count)
 	}
 	return codec.Reject(codec.ReasonStaleRound,
 		"row %d: round %d has its actual, and is closed; %s. After a retry nothing needs doing; otherwise send a round's forecasts before its actual", e.position+1, e.round, count)

@@ -35,7 +35,7 @@ func (t *liveTurn) reportWeights() *codec.Rejection {
 		lanes = []book.Lane{{Learner: t.state.Learner}}
 	}
 	n := len(lanes)
-	if r := out.makeRoom(codec.AnswerSize, n, n*len(t.draft.Experts()), n*t.draft.NameBytes()); r != nil {
+	if r := out.makeRoom(sizerFor(out.json, false), n, n*len(t.draft.Experts()), n*t.draft.NameBytes()); r != nil {
 		return r
 	}
 	scores, nearest := t.scores, math.Inf(-1)
@@ -76,7 +76,7 @@ func (o *blendOutput) add(round *book.Round, sheet *book.Sheet, names []string, 
 	for _, e := range sheet.Entries {
 		size += len(names[e.Seat])
 	}
-	if codec.AnswerSize(len(o.rows)+1, o.entries+len(sheet.Entries), o.nameBytes+size) > o.limit {
+	if sizerFor(o.json, false)(len(o.rows)+1, o.entries+len(sheet.Entries), o.nameBytes+size) > o.limit {
 		o.flush()
 	}
 	o.entries, o.nameBytes = o.entries+len(sheet.Entries), o.nameBytes+size
@@ -103,7 +103,11 @@ func (o *blendOutput) flush() {
 	if len(o.rows) == 0 {
 		return
 	}
-	o.end(o.encoder.AppendBlends(o.encoded, o.rows))
+	if o.json {
+		o.end(appendJSON(o.encoded, o.stream, o.rows))
+	} else {
+		o.end(o.encoder.AppendBlends(o.encoded, o.rows))
+	}
 	clear(o.rows)
 	o.rows, o.experts, o.aside, o.weights = o.rows[:0], o.experts[:0], o.aside[:0], o.weights[:0]
 	o.entries, o.nameBytes = 0, 0

@@ -20,7 +20,7 @@ func drawSettings(t *rapid.T, openRounds int) squint.Settings {
 	settings := squint.Settings{OpenRounds: openRounds}
 	for _, choice := range [][]string{
 		{"algorithm", "variant", "original", "adaptive"}, {"discount", "1", "0.9"}, {"prior", "", "a=3"},
-		{"loss", "squared", "absolute", "pinball:0.8"}, {"guard", "off", "on"}, {"debias", "off", "on"},
+		{"loss", "squared", "absolute", "pinball:0.8"}, {"guard", "off", "on"}, {"debias", "off", "on"}, {"retire-after", "0", "2"},
 	} {
 		name, values := choice[0], choice[1:]
 		if err := settings.Set(name, rapid.SampledFrom(values).Draw(t, name)); err != nil {
@@ -152,7 +152,7 @@ func TestARepeatedLiveMessageChangesNothing(t *testing.T) {
 			}
 			m := message{rows: rows}
 			if rapid.IntRange(0, 5).Draw(t, "retires") == 0 {
-				m.headers = []Header{RetireHeader([]string{"a"})}
+				m.headers = Commands{Retire: []string{"a"}}.Headers()
 			}
 			s.send(live(m.rows...), m.headers...)
 			again(m, "at once")
@@ -234,9 +234,7 @@ func TestLiveRegretIsThatOfTheIssuedBlendsAndStaysUnderItsBound(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		delay := rapid.IntRange(0, 12).Draw(t, "delay")
 		settings := drawSettings(t, delay+1)
-		if err := settings.Set("guard", "off"); err != nil { // a forecast set aside is not counted
-			t.Fatal(err)
-		}
+		settings.Guard = squint.Off // a forecast set aside is not counted
 		s, random := newStream(t, Options{Blends: true, Defaults: settings}), rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 		settings.Forecasts = true
 		experts, lanes := []string{"a", "b", "c"}, []codec.Lane{{}, {Quantile: 0.4}, {Quantile: 0.6}}
@@ -325,4 +323,55 @@ func TestALiveMessagesWorkIsBounded(t *testing.T) {
 			t.Errorf("got %s\nwant %s", got, want)
 		}
 	}
+}
+
+func TestAnyChangeIsSafeToRetryAndLeavesEveryActualWelcome(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		s := newStream(t, drawLiveOptions(t))
+		for _, rows := range divide(t, drawLiveRows(t)) {
+			for _, row := range rows {
+				if i := slices.Index(row.Values, 1e9); i >= 0 && s.state != nil && s.state.Learner.Settings().Guarded() {
+					row.Values[i] = math.Inf(1)
+				}
+			}
+			if result, _ := s.send(live(rows...)); result.Rejection != nil && result.Rejection.Reason == codec.ReasonBadValue {
+				t.Fatal(result.Rejection)
+			}
+			headers := Commands{Rename: map[string]string{rapid.StringMatching(`[ab]`).Draw(t, "old"): rapid.StringMatching(`[cz]`).Draw(t, "new")}}.Headers()
+			if rapid.Bool().Draw(t, "changes") {
+				headers = Commands{Change: true}.Headers()
+				to := drawSettings(t, rapid.IntRange(1, 8).Draw(t, "open rounds"))
+				for _, name := range rapid.SliceOfNDistinct(rapid.SampledFrom(squint.SettingNames()), 1, 4, rapid.ID).Draw(t, "settings") {
+					headers = append(headers, Header{Key: codec.HeaderPrefix + name, Value: []byte(to.Get(name))})
+				}
+			}
+			if result, _ := s.send(codec.Input{}, headers...); result.Rejection != nil {
+				t.Fatal(result.Rejection)
+			}
+			s.restart()
+			if again, _ := s.send(codec.Input{}, headers...); again.Changed || again.Blends != nil {
+				t.Fatalf("a retry did something: %s", headers)
+			}
+		}
+	})
+}
+
+func TestJSONAnswersSayWhatArrowOnesDo(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		options := drawLiveOptions(t)
+		options.EveryRound = rapid.Bool().Draw(t, "every round")
+		arrow := newStream(t, options)
+		options.JSON, options.MaxOutputBytes, options.MaxBlendsBytes = true, codec.JSONSize(7, 35, 35), codec.JSONSize(2, 10, 10)
+		json := newStream(t, options)
+		for _, rows := range divide(t, drawLiveRows(t)) {
+			_, want := arrow.send(live(rows...))
+			_, got := json.send(live(rows...))
+			for i := range got {
+				got[i].Live = true
+			}
+			if fmt.Sprint(got, json.blends) != fmt.Sprint(want, arrow.blends) {
+				t.Fatalf("JSON: %v %v\nArrow: %v %v", got, json.blends, want, arrow.blends)
+			}
+		}
+	})
 }

@@ -24,11 +24,15 @@ type extras struct{ offset, setAside bool }
 
 func extrasOf(s *squint.Settings) extras { return extras{s.Debiased(), s.Guarded()} }
 
-// A sizer bounds an answer's size: codec.WeightsSize or codec.AnswerSize.
+// A sizer bounds an answer's size.
 type sizer func(rows, weights, nameBytes int) int
 
-func (e extras) sizer() sizer {
-	if e == (extras{}) {
+// sizerFor takes whether the answer is plain: of weights, with no lanes or extras.
+func sizerFor(json, plain bool) sizer {
+	switch {
+	case json:
+		return codec.JSONSize
+	case plain:
 		return codec.WeightsSize
 	}
 	return codec.AnswerSize
@@ -62,13 +66,29 @@ func orNobody(names []string) []string {
 // values holds one topic's encoded answers to a message.
 type values struct {
 	limit   int // of each
+	json    bool
+	stream  string
 	encoder codec.Encoder
 	encoded []byte // the values, end to end
 	ends    []int
 	slices  [][]byte
 }
 
-func (v *values) reset() { v.encoded, v.ends = v.encoded[:0], v.ends[:0] }
+func (v *values) reset(stream string) {
+	v.stream, v.encoded, v.ends = stream, v.encoded[:0], v.ends[:0]
+}
+
+// appendJSON appends one row as an object, and several as an array of them.
+func appendJSON[Row interface{ AppendJSON([]byte, string) []byte }](dst []byte, stream string, rows []Row) []byte {
+	if len(rows) == 1 {
+		return rows[0].AppendJSON(dst, stream)
+	}
+	before := byte('[')
+	for i := range rows {
+		dst, before = rows[i].AppendJSON(append(dst, before), stream), ','
+	}
+	return append(dst, ']')
+}
 
 // end takes encoded with one more value appended.
 func (v *values) end(encoded []byte) { v.encoded, v.ends = encoded, append(v.ends, len(encoded)) }
@@ -87,7 +107,7 @@ func (v *values) split() (values [][]byte, large bool) {
 	return values, 2*cap(v.encoded) > keptBytes
 }
 
-func (v *values) emptied() values { return values{limit: v.limit, encoder: v.encoder} }
+func (v *values) emptied() values { return values{limit: v.limit, json: v.json, encoder: v.encoder} }
 
 // output packs rows of weights into as few values as their limit allows.
 type output struct {
@@ -128,7 +148,11 @@ func (o *output) flush() {
 		n := len(o.rows[i].Weights)
 		o.rows[i].Weights, weights = weights[:n], weights[n:]
 	}
-	o.end(o.encoder.AppendWeights(o.encoded, o.rows))
+	if o.json {
+		o.end(appendJSON(o.encoded, o.stream, o.rows))
+	} else {
+		o.end(o.encoder.AppendWeights(o.encoded, o.rows))
+	}
 	o.discardRows()
 }
 

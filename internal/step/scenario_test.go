@@ -22,6 +22,11 @@ import (
 //	    Starts another, with the same settings unless given, which reads the stream from its state record.
 //	send [losses] [at=SECONDS]
 //	    Sends one message. Each line is a row or a header, as parse reads them.
+//	    With no rows, the value is empty. FINGERPRINT is that of the last "remember".
+//	remember
+//	    Notes the state's fingerprint.
+//	state
+//	    Prints the state record's format, the settings, and those unlike the flags.
 //	delete
 //	    Deletes the stream.
 //	book
@@ -29,6 +34,7 @@ import (
 func TestScenarios(t *testing.T) {
 	datadriven.Walk(t, "testdata/scenarios", func(t *testing.T, path string) {
 		var s *stream
+		var fingerprint string
 		datadriven.RunTest(t, path, func(t *testing.T, d *datadriven.TestData) string {
 			switch d.Cmd {
 			case "start":
@@ -41,7 +47,12 @@ func TestScenarios(t *testing.T) {
 				s.step, s.state = New(scenarioOptions(t, d, s.step.options.Defaults)), state
 			case "delete":
 				s.state = nil
+			case "remember":
+				fingerprint = Fingerprint(s.state)
+			case "state":
+				return s.printState()
 			case "send":
+				d.Input = strings.ReplaceAll(d.Input, "FINGERPRINT", fingerprint)
 				return s.sendScenario(t, d)
 			case "book":
 				return s.printBook()
@@ -99,7 +110,10 @@ func (s *stream) sendScenario(t *testing.T, d *datadriven.TestData) string {
 	if result.Waits != nil {
 		line("waited:", fmt.Sprint(result.Waits))
 	}
-	if !result.Changed {
+	if result.Deleted {
+		s.state = nil
+		line("deleted")
+	} else if !result.Changed {
 		line("state unchanged")
 	}
 	return out.String()
@@ -144,8 +158,22 @@ func extraColumns(hasOffset bool, offset float64, setAside []string) (text strin
 	return text
 }
 
+func (s *stream) printState() string {
+	text, settings := fmt.Sprintf("format %d:", s.record()[0]), s.state.Learner.Settings()
+	for _, name := range squint.SettingNames() {
+		if value := settings.Get(name); value != (squint.Settings{Forecasts: settings.Forecasts}).Get(name) {
+			text += fmt.Sprintf(" %s=%s", name, value)
+		}
+	}
+	if unlike := s.step.Unlike(s.state); unlike != "" {
+		text += "\nunlike the flags in: " + unlike
+	}
+	return text
+}
+
 func (s *stream) printBook() string {
 	var out strings.Builder
+	fmt.Fprintln(&out, "experts:", strings.Join(s.state.Book.Experts(), " "))
 	for _, round := range s.state.Book.Rounds() {
 		if !round.Open() {
 			fmt.Fprintf(&out, "closed: round=%d actual=%g\n", round.Number, round.Actual)

@@ -8,6 +8,7 @@ package step
 import (
 	"cmp"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/segmentio/kafka-go/protocol"
@@ -31,6 +32,8 @@ type Options struct {
 	// Blends says that there is a topic for them. Without one, Message rejects
 	// a live stream's messages.
 	Blends bool
+	// JSON writes the answers as JSON instead of Arrow.
+	JSON bool
 	// These limit a record's value. Zero is no limit.
 	MaxOutputBytes, MaxBlendsBytes, MaxStateBytes int
 }
@@ -42,6 +45,9 @@ type Result struct {
 	State *codec.State
 	// Changed is false if the argument is untouched, bit for bit.
 	Changed bool
+	// Deleted says that the stream is to be deleted, as by a null value. There is
+	// then no other answer, and State is untouched.
+	Deleted bool
 	// Outputs are the values for the output topic, several if they had to be
 	// split. They are valid until the Step's next call.
 	Outputs [][]byte
@@ -88,6 +94,7 @@ func New(options Options) *Step {
 	}
 	s := &Step{options: options, requests: memo.New[*request](keptBytes)}
 	s.output.limit, s.blends.limit = options.MaxOutputBytes, options.MaxBlendsBytes
+	s.output.json, s.blends.json = options.JSON, options.JSON
 	return s
 }
 
@@ -100,14 +107,20 @@ func (s *Step) At(unixMilli int64) { s.draft.Now = max(unixMilli, 0) }
 // Message applies a message to the state of its stream, which is nil for a new
 // one. The caller has checked the key and the partition, and handles deletions.
 func (s *Step) Message(state *codec.State, stream string, value []byte, headers []Header) Result {
-	s.decoder.Live, s.decoder.Guarded = s.reading(state, headers)
-	in, err := s.decoder.Input(stream, value)
-	if err != nil {
-		return refused(state, err.(*codec.Rejection))
+	s.output.reset(stream)
+	s.blends.reset(stream)
+	to := sink{output: &s.output, blends: &s.blends, everyRound: s.options.EveryRound}
+	var result Result
+	if len(value) == 0 && slices.ContainsFunc(headers, isCommand) {
+		result = s.command(state, headers, to)
+	} else {
+		s.decoder.Live, s.decoder.Guarded = s.reading(state, headers)
+		in, err := s.decoder.Input(stream, value)
+		if err != nil {
+			return refused(state, err.(*codec.Rejection))
+		}
+		result = s.apply(state, in, headers, to)
 	}
-	s.output.reset()
-	s.blends.reset()
-	result := s.apply(state, in, headers, sink{output: &s.output, blends: &s.blends, everyRound: s.options.EveryRound})
 	outputs, blends := s.output.finish(), s.blends.finish()
 	if !result.refused {
 		result.Outputs, result.Blends = outputs, blends
@@ -137,7 +150,7 @@ func refused(state *codec.State, r *codec.Rejection) Result {
 
 func (s *Step) apply(state *codec.State, in codec.Input, headers []Header, to sink) (result Result) {
 	var next codec.State
-	retire, rejection := retirements(headers)
+	commands, rejection := parseCommands(headers, true)
 	if rejection == nil {
 		next, rejection = s.stateFor(state, in.Forecasts || in.Live, headers)
 	}
@@ -147,11 +160,11 @@ func (s *Step) apply(state *codec.State, in codec.Input, headers []Header, to si
 	case len(in.Rows) == 0:
 		return refused(state, codec.Reject(codec.ReasonBadValue, "there are no rows; send at least one"))
 	case next.Book == nil:
-		next, result = s.applyJoined(next, state != nil, in.Rows, retire, to)
+		next, result = s.applyJoined(next, state != nil, in.Rows, commands.Retire, to)
 	case to.blends != nil && !s.options.Blends:
-		return refused(state, codec.Reject(codec.ReasonSettingsConflict, "the stream is live, and the operator has no topic for its blends; run it with --blends TOPIC and send again"))
+		return refused(state, noBlendsTopic())
 	default:
-		next, result = s.applyLive(next, in.Rows, retire, to)
+		next, result = s.applyLive(next, in.Rows, commands.Retire, to)
 	}
 
 	if state == nil && !result.refused {
@@ -161,6 +174,10 @@ func (s *Step) apply(state *codec.State, in codec.Input, headers []Header, to si
 		*state = next
 	}
 	return result
+}
+
+func noBlendsTopic() *codec.Rejection {
+	return codec.Reject(codec.ReasonSettingsConflict, "the stream is live, and the operator has no topic for its blends; run it with --blends TOPIC and send again")
 }
 
 func top(weights []float64) float64 {

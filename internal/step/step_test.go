@@ -3,6 +3,7 @@ package step
 import (
 	"bytes"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -45,8 +46,16 @@ func encode(t rapid.TB, in codec.Input) []byte {
 
 func (s *stream) send(in codec.Input, headers ...Header) (result Result, rows []codec.Weights) {
 	s.t.Helper()
+	if len(in.Rows) == 0 {
+		return s.sendValue([]byte{}, headers...)
+	}
+	return s.sendValue(encode(s.t, in), headers...)
+}
+
+func (s *stream) sendValue(value []byte, headers ...Header) (result Result, rows []codec.Weights) {
+	s.t.Helper()
 	before := s.record()
-	result = s.step.Message(s.state, "key", encode(s.t, in), headers)
+	result = s.step.Message(s.state, "key", value, headers)
 	if s.state != nil && result.State != s.state {
 		s.t.Fatal("the state was replaced")
 	}
@@ -58,7 +67,7 @@ func (s *stream) send(in codec.Input, headers ...Header) (result Result, rows []
 	if after != nil && len(after) > StateSize(s.state) {
 		s.t.Fatalf("the state has %d bytes, above its bound of %d", len(after), StateSize(s.state))
 	}
-	answered := result.Outputs != nil || result.Blends != nil
+	answered := result.Outputs != nil || result.Blends != nil || result.Deleted
 	if r := result.Rejection; r == nil && !answered || result.Changed && !answered ||
 		r != nil && r.Reason != codec.ReasonStaleRound && r.Reason != codec.ReasonRevisedActual && answered {
 		s.t.Fatalf("the message is not answered as it should be: %+v", result)
@@ -182,7 +191,7 @@ func TestStories(t *testing.T) {
 			a=NaN         -> #4 [a] skipped
 			#3 a=0 | a=0  -> #4 [a]`,
 		"whole or not at all": `
-			a=0 | a=2                           -> out_of_range: row 2, expert "a": the loss 2 is outside…0:1…delete the stream…squint.loss-range: auto
+			a=0 | a=2                           -> out_of_range: row 2, expert "a": the loss 2 is outside…0:1…squint state change --loss-range auto…squint.loss-range: auto
 			a=0 b=1                             -> #1 [a b]
 			a=1 c=0 | a=-1                      -> out_of_range: …
 			squint.retire: a | b=2              -> out_of_range: …
@@ -209,7 +218,7 @@ func TestStories(t *testing.T) {
 			a=8                                                 -> #2 [a]
 			squint.loss-range: 0.0:1e1 | squint.discount: 1 | a=9 -> #3 [a]
 			squint.prior: a=2.0, b=1 | a=9                      -> #4 [a]
-			squint.discount: 0.5 | a=0                          -> settings_conflict: the header squint.discount is "0.5"…"1"…delete the stream…
+			squint.discount: 0.5 | a=0                          -> settings_conflict: the header squint.discount is "0.5"…"1"…squint state change…
 			squint.loss-range: 0:1 | a=0                        -> settings_conflict: …
 			squint.algorithm: original | a=0                    -> settings_conflict: …
 			squint.prior: a=3,b=1 | a=0                         -> settings_conflict: …
@@ -321,17 +330,26 @@ func TestBatchingRestartsAndSplittingChangeNothing(t *testing.T) {
 	})
 }
 
-func TestRetireHeaderCarriesAnyNames(t *testing.T) {
+func TestCommandsCarryAnyNames(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		names := rapid.SliceOf(rapid.OneOf(rapid.StringN(1, 5, -1), rapid.StringMatching(`[a," \\\n]{1,4}`))).Draw(t, "names")
-		if got, r := retirements([]Header{RetireHeader(names)}); r != nil || !slices.Equal(got, names) {
-			t.Fatalf("got %q, %v", got, r)
+		if got, r := parseCommands(Commands{Retire: names}.Headers(), true); r != nil || !slices.Equal(got.Retire, names) {
+			t.Fatalf("got %q, %v", got.Retire, r)
+		}
+		if len(names) < 2 || names[0] == names[1] {
+			return
+		}
+		want := map[string]string{names[0]: names[1]}
+		if got, r := parseCommands(Commands{Rename: want}.Headers(), false); r != nil || !maps.Equal(got.Rename, want) {
+			t.Fatalf("got %q, %v", got.Rename, r)
 		}
 	})
 }
 
 func FuzzHeaders(f *testing.F) {
 	f.Add("retire", `a, "b,c"`, "prior", `a=2,"b,c"=1e12`)
+	f.Add("rename", `a=z, "b,c"=y`, "discount", "1")
+	f.Add("change", "on", "algorithm", "adaptive")
 	f.Add("loss-range", "-1:1", "loss", "pinball:0.9")
 	f.Fuzz(func(t *testing.T, key1, value1, key2, value2 string) {
 		headers := []Header{{Key: codec.HeaderPrefix + key1, Value: []byte(value1)}, {Key: codec.HeaderPrefix + key2, Value: []byte(value2)}}
@@ -340,6 +358,17 @@ func FuzzHeaders(f *testing.F) {
 		first, _ := s.send(in, headers...)
 		if second, _ := s.send(in, headers...); (first.Rejection == nil) != (second.Rejection == nil) {
 			t.Errorf("first %v, and then %v", first.Rejection, second.Rejection)
+		}
+		// As commands, to a stream of either kind, they change nothing the second time.
+		for _, first := range []string{"a=0 b,c=1 actual=1", "squint.open-rounds: 2 | #1 a=0 b,c=1 actual=1 | #2 a=0"} {
+			s = newStream(t, Options{Blends: true})
+			in, settings := parse(first)
+			s.send(in, settings...)
+			s.send(codec.Input{}, headers...)
+			s.restart()
+			if again, _ := s.send(codec.Input{}, headers...); again.Changed {
+				t.Errorf("after %s, a retry changed the state", first)
+			}
 		}
 	})
 }

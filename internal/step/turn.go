@@ -17,9 +17,9 @@ type turn struct {
 	sink    sink
 	rows    []codec.Row
 
-	state    codec.State
-	settings squint.Settings
-	extras   extras
+	state  codec.State
+	extras extras
+	format int // of the state record
 	// shared says that the learner is still the caller's, so it may change only
 	// where nothing can fail afterwards.
 	shared    bool
@@ -39,12 +39,23 @@ type turn struct {
 }
 
 func (s *Step) applyJoined(state codec.State, shared bool, rows []codec.Row, retire []string, to sink) (codec.State, Result) {
-	settings := state.Learner.Settings()
-	t := turn{options: &s.options, sink: to, rows: rows, state: state, settings: settings, extras: extrasOf(&settings), shared: shared}
-	if rejection := t.play(retire); rejection != nil {
+	t := turn{options: &s.options, sink: to, rows: rows, shared: shared}
+	t.begin(state)
+	return t.end(t.play(retire))
+}
+
+func (t *turn) begin(state codec.State) {
+	if t.state, t.format = state, state.Learner.Format(); t.format > 1 {
+		settings := state.Learner.Settings()
+		t.extras = extrasOf(&settings)
+	}
+}
+
+func (t *turn) end(rejection *codec.Rejection) (codec.State, Result) {
+	if rejection != nil {
 		result := refused(nil, rejection)
 		result.Cause = t.cause
-		return state, result
+		return t.state, result
 	}
 	return t.state, Result{
 		Changed: t.changed, Rejection: t.staleRejection(),
@@ -80,10 +91,10 @@ func (t *turn) play(retire []string) *codec.Rejection {
 			}
 			continue
 		}
-		known := len(t.state.Learner.Experts())
+		known := t.state.Learner.Experts()
 		r := t.playRow(i)
-		if experts := t.state.Learner.Experts(); r == nil && (len(experts) > known || t.setAside > 0) {
-			t.nameBytes += nameBytes(experts[known:])
+		if experts := t.state.Learner.Experts(); r == nil && (!sameSlice(experts, known) || t.setAside > 0) {
+			t.nameBytes = nameBytes(experts)
 			r = t.checkLimits(len(t.rows) - first)
 		}
 		if r == nil && t.sink.everyRound {
@@ -100,6 +111,9 @@ func (t *turn) play(retire []string) *codec.Rejection {
 	}
 	return nil
 }
+
+// sameSlice tells whether experts joined or retired: a learner then replaces its slice.
+func sameSlice(a, b []string) bool { return len(a) == len(b) && (len(a) == 0 || &a[0] == &b[0]) }
 
 func (t *turn) own() {
 	if t.shared {
@@ -177,7 +191,7 @@ func (t *turn) report() *codec.Rejection {
 	if t.sink.output == nil {
 		return nil
 	}
-	r := t.sink.output.makeRoom(t.extras.sizer(), 1, len(t.last.Weights)+len(t.last.SetAside), t.nameBytes+nameBytes(t.last.SetAside))
+	r := t.sink.output.makeRoom(t.sizer(), 1, len(t.last.Weights)+len(t.last.SetAside), t.nameBytes+nameBytes(t.last.SetAside))
 	if r == nil {
 		t.sink.output.add(&t.last)
 	}
@@ -192,8 +206,8 @@ func learnerRejection(i int, err error, learner *squint.Learner) (*codec.Rejecti
 	switch {
 	case e != nil && e.Kind == squint.OutOfRange:
 		return codec.Reject(codec.ReasonOutOfRange,
-			"row %d, expert %.64q: the loss %g is outside the stream's loss range %s; correct it or, to move the stream to an automatic scale, %s and send again with the header %sloss-range: auto",
-			i+1, e.Expert, e.Value, learner.Settings().Range, deleteStream, codec.HeaderPrefix), e
+			"row %d, expert %.64q: the loss %g is outside the stream's loss range %s; correct it, or move the stream to an automatic scale (squint state change --loss-range auto) and send again. A new stream takes the header %sloss-range: auto",
+			i+1, e.Expert, e.Value, learner.Settings().Range, codec.HeaderPrefix), e
 	case e != nil && e.Expert == "" && e.Kind != squint.Mismatch:
 		return codec.Reject(codec.ReasonBadValue, `row %d, column "actual": %v`, i+1, err), e
 	}

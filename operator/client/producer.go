@@ -24,7 +24,7 @@ type ProducerOptions struct {
 	Partitioner string
 }
 
-// Message is one or more rounds of one stream.
+// Message is one or more rounds of one stream, or a command for it.
 type Message struct {
 	Stream string
 	// Input holds the rounds. Number them, and a message that is sent twice
@@ -35,6 +35,16 @@ type Message struct {
 	Settings map[string]string
 	// Retire lists experts to drop before these rounds.
 	Retire []string
+
+	// The rest are commands, for a message with no rows. Give at most one, or
+	// Retire. Each is safe to send twice, and is answered with the weights.
+
+	// Change makes Settings those of an existing stream.
+	Change bool
+	// Rename gives experts new names, by their old ones. They keep their standing.
+	Rename map[string]string
+	// Publish only asks for the weights.
+	Publish bool
 }
 
 // Producer sends messages to the operator's input. It is safe for concurrent
@@ -84,7 +94,7 @@ func (p *Producer) Send(ctx context.Context, messages ...Message) error {
 		key := []byte(message.Stream)
 		headers, err := settingHeaders(message.Settings)
 		if err = cmp.Or(codec.CheckKey(key), err); err == nil {
-			err = addRows(p.outbox(outboxes, key), key, message.Input, headers, message.Retire, &scratch)
+			err = add(p.outbox(outboxes, key), key, message, headers, &scratch)
 		}
 		if err != nil {
 			return fmt.Errorf("stream %.64q: %w", message.Stream, err)
@@ -128,15 +138,28 @@ func settingHeaders(settings map[string]string) (headers []kafka.Header, err err
 	return headers, nil
 }
 
+func add(outbox *kafka.Outbox, key []byte, m Message, settings []kafka.Header, scratch *[]byte) error {
+	commands := step.Commands{Retire: m.Retire, Rename: m.Rename, Change: m.Change, Publish: m.Publish}.Headers()
+	hasRows := len(m.Input.Rows) > 0
+	switch {
+	case len(commands) > 1 || hasRows && len(commands) > 0 && len(m.Retire) == 0:
+		return errors.New("a command needs a message of its own, with no rows and no other command")
+	case hasRows:
+		return addRows(outbox, key, m.Input, settings, commands, scratch)
+	case len(commands) == 0:
+		return errors.New("a message needs at least one row, or a command")
+	}
+	headers := append(settings, commands...)
+	if outbox.Room(key, headers...) < 0 {
+		return fmt.Errorf("the command is too large; name fewer experts, or raise max.message.bytes on topic %s", outbox.Partition.Topic.Name)
+	}
+	outbox.Add(key, []byte{}, headers...)
+	return nil
+}
+
 // addRows halves the rows until they fit. Only the first part retires experts.
-func addRows(outbox *kafka.Outbox, key []byte, input codec.Input, settings []kafka.Header, retire []string, scratch *[]byte) error {
-	if len(input.Rows) == 0 {
-		return errors.New("a message needs at least one row")
-	}
-	headers := settings
-	if len(retire) > 0 {
-		headers = append(slices.Clip(settings), step.RetireHeader(retire))
-	}
+func addRows(outbox *kafka.Outbox, key []byte, input codec.Input, settings, retire []kafka.Header, scratch *[]byte) error {
+	headers := append(slices.Clip(settings), retire...)
 	value, err := codec.AppendInput((*scratch)[:0], input)
 	if err != nil {
 		return err
