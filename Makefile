@@ -1,8 +1,12 @@
 # docs/development.md describes the test tiers and the tools.
 
 # Tests that run on the broker in SQUINT_TEST_BROKERS, or start Apache Kafka themselves.
-KAFKA_TESTS := ./operator/... ./cmd/... ./internal/changelog/... ./internal/kafka/... \
+KAFKA_TESTS := ./operator/... ./cmd/... ./internal/changelog/... ./internal/kafka/... ./internal/topics/... \
 	./internal/testing/witness/... ./internal/testing/apachekafka/... ./test/e2e/... ./test/chaos/...
+KAFKA_VERSIONS := 3.1.2 3.9.1 4.4.0
+VERSION_TESTS := ./internal/kafka ./internal/topics ./operator ./operator/client ./test/chaos
+# Tests of the disk and of the operator's own logic, which make test-kafka runs on the newest version.
+VERSION_BLIND := ^Test(Folder|Disk|EachDisk|PowerLoss|Sabotage)
 # Every other package that has tests with the build tag external.
 EXTERNAL_TESTS = $(filter-out $(KAFKA_TESTS:/...=/%), \
 	$(sort $(dir $(shell grep -rl --include='*_test.go' '^//go:build.*external' .))))
@@ -10,8 +14,8 @@ EXTERNAL_TESTS = $(filter-out $(KAFKA_TESTS:/...=/%), \
 # go test's cache does not see brokers, tools or child processes, hence -count=1.
 TEST_EXTERNAL := go test -tags external -count=1 -timeout 30m $(TESTFLAGS)
 
-.PHONY: help build test test-race test-kafka test-external chaos fuzz lint kafka \
-	bench-learner bench bench-scale dist .tools/kafka
+.PHONY: help build test test-race test-kafka test-versions test-external chaos test-image fuzz lint kafka \
+	bench-learner bench-forecast bench bench-scale dist .tools/kafka
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
@@ -28,14 +32,25 @@ test-race: ## Run the same tests under the race detector
 test-kafka: .tools/kafka ## Run the broker tests on Apache Kafka
 	.tools/kafka $(TEST_EXTERNAL) $(KAFKA_TESTS)
 
+test-versions: .tools/kafka ## Run the broker tests that a version can change on each of KAFKA_VERSIONS
+	for version in $(KAFKA_VERSIONS); do \
+		echo "== Apache Kafka $$version"; \
+		export SQUINT_TEST_KAFKA=$$version; \
+		.tools/kafka $(TEST_EXTERNAL) -skip '$(VERSION_BLIND)' $(VERSION_TESTS) || failed="$$failed $$version"; \
+	done; \
+	test -z "$$failed" || { echo "Failed on Apache Kafka$$failed"; exit 1; }
+
 test-external: ## Test against other Arrow libraries, a browser, Helm and Prometheus
 	$(TEST_EXTERNAL) $(EXTERNAL_TESTS)
 
 chaos: ## Run the long fault test on Apache Kafka
 	go test -tags external,long -count=1 -run TestLong -v -timeout 60m $(TESTFLAGS) ./test/chaos
 
-fuzz: ## Run every fuzz target for FUZZTIME (10s)
-	scripts/fuzz $(FUZZTIME)
+test-image: ## Build and run the image with buildah, and the arm64 archive under QEMU
+	go test -tags external,long -count=1 -run 'TestImage|TestArm64' -v -timeout 30m $(TESTFLAGS) ./test/deploy
+
+fuzz: ## Run every fuzz target for FUZZTIME (10s), FUZZJOBS (1) at a time
+	scripts/fuzz '$(FUZZTIME)' $(FUZZJOBS)
 
 lint: ## Check the Go, Python and shell code
 	scripts/lint
@@ -45,6 +60,9 @@ kafka: .tools/kafka ## Run Apache Kafka on 127.0.0.1:KAFKA_PORT (9092) until Ctr
 
 bench-learner: ## Compare the learner with Hedge and River
 	go run ./test/bench/learner
+
+bench-forecast: ## Score the forecasts on the files in SQUINT_TEST_DATA
+	go run ./test/bench/forecast
 
 bench: ## Compare the operator with Kafka Streams
 	go run ./test/bench/pipeline

@@ -60,7 +60,7 @@ func (c *Client) create(ctx context.Context, wanted kmsg.CreateTopicsRequestTopi
 		TimeoutMillis: int32(c.requestTimeout().Milliseconds()),
 		ValidateOnly:  rehearse,
 	}
-	response, err := call(ctx, c, route{}, request, func(r *kmsg.CreateTopicsResponse) error {
+	response, err := call(ctx, c, route{kind: toController}, request, func(r *kmsg.CreateTopicsResponse) error {
 		if len(r.Topics) != 1 {
 			return errNoAnswer
 		}

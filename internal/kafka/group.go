@@ -68,6 +68,9 @@ func (c *Client) GroupOffset(ctx context.Context, group string, p Partition) (Gr
 		}
 		return check(r.Topics[0].Partitions[0].ErrorCode)
 	})
+	if err == code(kafkago.GroupIdNotFound) {
+		return GroupOffset{Offset: -1}, nil
+	}
 	if err != nil {
 		return GroupOffset{}, fmt.Errorf("fetch the offset of group %s on %s: %w", group, p, err)
 	}

@@ -80,6 +80,7 @@ type ClientCredentials struct {
 func (c ClientCredentials) Tokens() func(context.Context) (string, error) {
 	turn := make(chan struct{}, 1) // guards the rest
 	var token string
+	var failure error
 	var renew, expiry time.Time
 	return func(ctx context.Context) (string, error) {
 		select {
@@ -90,7 +91,7 @@ func (c ClientCredentials) Tokens() func(context.Context) (string, error) {
 		}
 		now := time.Now()
 		if now.Before(renew) {
-			return token, nil
+			return token, failure
 		}
 		// Short of the connection's own limit, so that the old token can still be
 		// used, or the endpoint blamed.
@@ -106,10 +107,13 @@ func (c ClientCredentials) Tokens() func(context.Context) (string, error) {
 			if token, expiry = fresh.AccessToken, fresh.Expiry; expiry.IsZero() {
 				expiry = now.Add(time.Minute)
 			}
+		case errors.Is(ctx.Err(), context.Canceled): // not the endpoint's fault
+			return "", err
 		case time.Now().After(expiry):
+			failure, renew = err, time.Now().Add(time.Second) // or every retry would ask again
 			return "", err
 		}
-		renew = time.Now().Add(time.Until(expiry) / 2)
+		failure, renew = nil, time.Now().Add(time.Until(expiry)/2)
 		return token, nil
 	}
 }

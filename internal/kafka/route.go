@@ -21,6 +21,7 @@ type routeKind int8
 const (
 	toAny routeKind = iota
 	toBroker
+	toController
 	toLeader
 	toGroupCoordinator
 	toTransactionCoordinator
@@ -116,8 +117,11 @@ func (c *Client) resolve(ctx context.Context, to route) (int32, error) {
 		return broker, nil
 	}
 	find := c.findCoordinator
-	if to.kind == toLeader {
+	switch to.kind {
+	case toLeader:
 		find = c.findLeader
+	case toController:
+		find = c.findController
 	}
 	broker, err := find(ctx, to)
 	if err == nil {
@@ -144,6 +148,16 @@ func (c *Client) findLeader(ctx context.Context, to route) (int32, error) {
 		}
 	}
 	return 0, code(kafkago.LeaderNotAvailable)
+}
+
+// findController matters under ZooKeeper. Under KRaft it names any broker,
+// which passes requests on.
+func (c *Client) findController(ctx context.Context, _ route) (int32, error) {
+	cluster, err := c.metadata(ctx)
+	if err != nil {
+		return 0, err
+	}
+	return cluster.ControllerID, nil
 }
 
 func (c *Client) findCoordinator(ctx context.Context, to route) (int32, error) {

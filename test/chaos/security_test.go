@@ -4,7 +4,6 @@ package chaos
 
 import (
 	"context"
-	"encoding/pem"
 	"net/http/httptest"
 	"os"
 	"os/exec"
@@ -35,7 +34,10 @@ const wrongPassword = "not-the-Pa55word"
 
 func TestSecurity(t *testing.T) {
 	t.Parallel()
-	g := &guarded{Cluster: ownCluster(t, apachekafka.Options{Secure: true, Config: steady(nil)})}
+	apachekafka.RequireSecure(t)
+	g := &guarded{Cluster: ownCluster(t, apachekafka.Options{Secure: true, Config: steady(map[string]string{
+		"listener.name.sasl_ssl.scram-sha-256.connections.max.reauth.ms": "2000",
+	})})}
 	g.table = tempFile(t, "stream,a,b\nsent,0.25,0.75\n")
 	source := newRig(t, g.Addrs()).launch(1)
 	source.verify()
@@ -43,6 +45,9 @@ func TestSecurity(t *testing.T) {
 
 	t.Run("logins", g.testLogins)
 	t.Run("mistakes", g.testMistakes)
+	t.Run("renewal", g.testRenewal)
+	t.Run("OAuth", g.testOAuth)
+	t.Run("another's transaction", g.testForeignTransaction)
 	t.Run("ACLs", g.testMissingACLs)
 }
 
@@ -157,7 +162,7 @@ func (g *guarded) testMistakes(t *testing.T) {
 	s := g.Secure
 	stranger := httptest.NewTLSServer(nil)
 	stranger.Close()
-	otherCA := tempFile(t, string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: stranger.Certificate().Raw})))
+	otherCA := tempFile(t, certificateOf(stranger))
 	with := func(flags ...string) login { return login{flags, s.Password} }
 	scram := []string{"--sasl-mechanism=scram-sha-512", "--sasl-username", s.User}
 

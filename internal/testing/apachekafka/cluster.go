@@ -1,7 +1,7 @@
 // Package apachekafka runs Apache Kafka for tests and benchmarks: one or more
 // KRaft nodes on loopback, with their data in a temporary folder. The jars come
-// from Maven Central on first use. Neither the brokers nor their data outlive
-// the process that started them.
+// from Maven Central on first use, and SQUINT_TEST_KAFKA chooses their version.
+// Neither the brokers nor their data outlive the process that started them.
 package apachekafka
 
 import (
@@ -34,6 +34,7 @@ type Options struct {
 	Config  map[string]string // Broker properties, which override this package's.
 	HeapMiB int               // For each broker: 512, or 1024 under Production.
 	Secure  bool              // Add the listeners in [Secure], and enforce ACLs.
+	Policy  bool              // Enforce testdata/StrictPolicy.java on new topics.
 
 	// ControllerApart runs the only controller in a process that is never killed.
 	// A broker that restarts with its own controller takes up its transactions
@@ -96,7 +97,7 @@ func (c *Cluster) start(ctx context.Context) error {
 	if c.java, err = testkit.Tool("java"); err != nil {
 		return err
 	}
-	if c.classpath, err = testkit.Classpath(filepath.Join(testkit.Root(), "internal/testing/apachekafka/pom.xml")); err != nil {
+	if c.classpath, err = testkit.Classpath(source("pom.xml"), release()); err != nil {
 		return err
 	}
 	dir, remove, err := testkit.TempDir("squint-kafka-")
@@ -106,6 +107,11 @@ func (c *Cluster) start(ctx context.Context) error {
 	c.dir, c.removeDir = dir, remove
 	if c.options.Secure {
 		if c.Secure, err = newSecure(dir, c.nodes[0]); err != nil {
+			return err
+		}
+	}
+	if c.options.Policy {
+		if err := c.compilePolicy(ctx); err != nil {
 			return err
 		}
 	}
@@ -121,6 +127,25 @@ func (c *Cluster) start(ctx context.Context) error {
 		})
 	}
 	return group.Wait()
+}
+
+func source(name string) string {
+	return filepath.Join(testkit.Root(), "internal/testing/apachekafka", name)
+}
+
+func (c *Cluster) compilePolicy(ctx context.Context) error {
+	javac, err := testkit.Tool("javac")
+	if err != nil {
+		return err
+	}
+	classes := filepath.Join(c.dir, "classes")
+	compiler, err := testkit.Start(exec.Command(javac, "-proc:none", "-cp", c.classpath, "-d", classes, source("testdata/StrictPolicy.java")))
+	if err != nil {
+		return err
+	}
+	defer compiler.Kill()
+	c.classpath += string(filepath.ListSeparator) + classes
+	return compiler.Wait(ctx)
 }
 
 func (c *Cluster) all() []*node {
@@ -194,7 +219,8 @@ func (c *Cluster) boot(ctx context.Context, n *node, wanted []*node) error {
 }
 
 func (c *Cluster) startJVM(flags []string, args ...string) (*testkit.Process, error) {
-	cmd := exec.Command(c.java, slices.Concat(flags, commonJVM, []string{"-Djava.io.tmpdir=" + c.dir}, args)...)
+	properties := []string{"-Djava.io.tmpdir=" + c.dir, "-Dorg.apache.kafka.sasl.oauthbearer.allowed.urls=" + c.Secure.issuer.keyURL}
+	cmd := exec.Command(c.java, slices.Concat(flags, commonJVM, properties, args)...)
 	cmd.Dir = c.dir
 	cmd.Env = append(os.Environ(), "CLASSPATH="+c.classpath)
 	return testkit.Start(cmd)

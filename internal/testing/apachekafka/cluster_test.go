@@ -107,6 +107,7 @@ func TestOneBrokerKeepsItsPortAndDataAcrossACrash(t *testing.T) {
 }
 
 func TestSecureListenersDemandCredentialsAndACLs(t *testing.T) {
+	RequireSecure(t)
 	ctx, cluster := startWithTopic(t, Options{Secure: true})
 	s := cluster.Secure
 	caPEM, err := os.ReadFile(s.CAFile)

@@ -112,6 +112,10 @@ func (c *Cluster) properties(n *node) []byte {
 	}
 	if c.options.Secure {
 		maps.Copy(properties, c.Secure.properties())
+		maps.Copy(properties, c.Secure.issuer.properties())
+	}
+	if c.options.Policy {
+		properties["create.topic.policy.class.name"] = "StrictPolicy"
 	}
 	maps.Copy(properties, c.options.Config)
 

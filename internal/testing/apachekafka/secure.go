@@ -23,13 +23,14 @@ import (
 // the plain listener are super users, so a test can set up and inspect there.
 type Secure struct {
 	MutualTLSAddr string // TLS that demands a client certificate.
-	SASLAddr      string // TLS with SASL PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.
+	SASLAddr      string // TLS with SASL PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER.
 
 	CAFile            string // Signed the brokers' certificate, for 127.0.0.1 and localhost.
 	CertFile, KeyFile string // The client certificate, whose principal is User.
 	User, Password    string // User starts with no ACLs.
 
 	brokerKeystore string
+	issuer         issuer
 }
 
 // newSecure writes new certificates into dir.
@@ -65,6 +66,9 @@ func newSecure(dir string, first *node) (Secure, error) {
 	if err != nil {
 		return s, err
 	}
+	if s.issuer, err = newIssuer(dir); err != nil {
+		return s, err
+	}
 	return s, errors.Join(
 		os.WriteFile(s.CAFile, ca.certPEM, 0o600),
 		os.WriteFile(s.CertFile, user.certPEM, 0o600),
@@ -79,19 +83,19 @@ type identity struct {
 	certPEM, keyPEM []byte
 }
 
-// issue makes a key and its certificate, which is self-signed if issuer is nil.
-func issue(issuer *identity, template *x509.Certificate) (*identity, error) {
+// issue makes a key and its certificate, which is self-signed if signer is nil.
+func issue(signer *identity, template *x509.Certificate) (*identity, error) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
 		return nil, err
 	}
 	id := &identity{template: template, key: key}
-	if issuer == nil {
-		issuer = id
+	if signer == nil {
+		signer = id
 	}
 	template.NotBefore = time.Now().Add(-time.Hour)
 	template.NotAfter = time.Now().AddDate(0, 1, 0)
-	certDER, err := x509.CreateCertificate(rand.Reader, template, issuer.template, key.Public(), issuer.key)
+	certDER, err := x509.CreateCertificate(rand.Reader, template, signer.template, key.Public(), signer.key)
 	if err != nil {
 		return nil, err
 	}
@@ -115,7 +119,7 @@ func (s Secure) properties() map[string]string {
 		"ssl.truststore.type":         "PEM",
 		"ssl.truststore.location":     s.CAFile,
 		"ssl.principal.mapping.rules": "RULE:^CN=(.*)$/$1/",
-		"sasl.enabled.mechanisms":     "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
+		"sasl.enabled.mechanisms":     "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER",
 
 		"listener.name.ssl.ssl.client.auth":                     "required",
 		"listener.name.sasl_ssl.plain.sasl.jaas.config":         fmt.Sprintf("%s user_%s=%q;", plainLogin, s.User, s.Password),

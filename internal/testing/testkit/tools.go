@@ -38,9 +38,9 @@ func Tool(name string) (string, error) {
 }
 
 // Classpath returns the Java class path of a pom.xml's dependencies, and
-// fetches them on first use.
-func Classpath(pom string) (string, error) {
-	return output(exec.Command(filepath.Join(root, "scripts", "classpath"), pom))
+// fetches them on first use. A version replaces the file's property "release".
+func Classpath(pom string, version ...string) (string, error) {
+	return output(exec.Command(filepath.Join(root, "scripts", "classpath"), append([]string{pom}, version...)...))
 }
 
 // Build returns the path of the squint binary: SQUINT_TEST_BINARY, or else
