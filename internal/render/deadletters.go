@@ -4,6 +4,8 @@ import (
 	"encoding/base64"
 	"io"
 	"strconv"
+
+	"github.com/squintstream/squintstream/internal/jsontext"
 )
 
 // A DeadLetter is a message that the operator rejected, and why.
@@ -37,10 +39,10 @@ func (p *DeadLetters) Write(d DeadLetter) error {
 }
 
 func appendDeadLetter(dst []byte, d DeadLetter) []byte {
-	dst = appendString(append(dst, `{"stream":`...), string(d.Key))
-	dst = appendString(append(dst, `,"source":`...), d.Source)
-	dst = appendString(append(dst, `,"reason":`...), d.Reason)
-	dst = appendString(append(dst, `,"detail":`...), d.Detail)
+	dst = jsontext.AppendString(append(dst, `{"stream":`...), string(d.Key))
+	dst = jsontext.AppendString(append(dst, `,"source":`...), d.Source)
+	dst = jsontext.AppendString(append(dst, `,"reason":`...), d.Reason)
+	dst = jsontext.AppendString(append(dst, `,"detail":`...), d.Detail)
 	dst = strconv.AppendBool(append(dst, `,"truncated":`...), d.Truncated)
 	if d.Value == nil {
 		return append(dst, `,"value":null}`...)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/internal/jsontext"
 )
 
 // A mixture is what a row of weights and a blend have in common.
@@ -97,43 +98,5 @@ func exact(x float64) string {
 	if math.IsNaN(x) {
 		return ""
 	}
-	return string(appendNumber(nil, x))
-}
-
-// appendJSON leaves the object open. It writes by hand because encoding/json
-// would sort the experts, and refuses NaN.
-func (m *mixture) appendJSON(dst []byte, stream string) []byte {
-	dst = appendString(append(dst, `{"stream":`...), stream)
-	dst = strconv.AppendInt(append(dst, `,"round":`...), m.round, 10)
-	if !m.time.IsZero() {
-		dst = append(m.time.UTC().AppendFormat(append(dst, `,"time":"`...), time.RFC3339Nano), '"')
-	}
-	if m.lane.HasHorizon {
-		dst = strconv.AppendInt(append(dst, `,"horizon":`...), m.lane.Horizon, 10)
-	}
-	if m.lane.Quantile != 0 {
-		dst = appendNumber(append(dst, `,"quantile":`...), m.lane.Quantile)
-	}
-	dst = append(dst, `,"weights":{`...)
-	for i, name := range m.experts {
-		if i > 0 {
-			dst = append(dst, ',')
-		}
-		dst = appendNumber(append(appendString(dst, name), ':'), m.weights[i])
-	}
-	dst = append(dst, '}')
-	if m.hasOffset {
-		dst = appendNumber(append(dst, `,"offset":`...), m.offset)
-	}
-	if m.setAside == nil {
-		return dst
-	}
-	dst = append(dst, `,"set_aside":[`...)
-	for i, name := range m.setAside {
-		if i > 0 {
-			dst = append(dst, ',')
-		}
-		dst = appendString(dst, name)
-	}
-	return append(dst, ']')
+	return string(jsontext.AppendNumber(nil, x))
 }

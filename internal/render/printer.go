@@ -3,10 +3,7 @@ package render
 import (
 	"bufio"
 	"encoding/csv"
-	"fmt"
 	"io"
-	"math"
-	"strconv"
 )
 
 // Format is the value of a --format flag.
@@ -68,35 +65,4 @@ func (p *printer) header() error {
 	}
 	p.fields = nil
 	return p.csv.Write(fields)
-}
-
-// appendNumber appends the shortest JSON number that reads back as x, or null
-// where JSON has none.
-func appendNumber(dst []byte, x float64) []byte {
-	size := math.Abs(x)
-	switch {
-	case math.IsNaN(x) || math.IsInf(x, 0):
-		return append(dst, "null"...)
-	case x != 0 && (size < 1e-6 || size >= 1e15):
-		return strconv.AppendFloat(dst, x, 'e', -1, 64)
-	default:
-		return strconv.AppendFloat(dst, x, 'f', -1, 64)
-	}
-}
-
-// appendString appends s as a JSON string. Unlike encoding/json it escapes
-// every character that Text would, so JSON Lines are safe on a terminal too.
-func appendString(dst []byte, s string) []byte {
-	dst = append(dst, '"')
-	for _, r := range s {
-		switch {
-		case r == '"' || r == '\\':
-			dst = append(dst, '\\', byte(r))
-		case isControl(r):
-			dst = fmt.Appendf(dst, `\u%04x`, r)
-		default:
-			dst = append(dst, string(r)...)
-		}
-	}
-	return append(dst, '"')
 }

@@ -14,6 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/internal/jsontext"
 )
 
 var nan = math.NaN()
@@ -138,7 +139,7 @@ func TestAnyNameAndNumberSurvive(t *testing.T) {
 			if err := errors.Join(p.Write(name, codec.Weights{Experts: []string{name}, Weights: []float64{x}}), p.Flush()); err != nil {
 				t.Fatal(err)
 			}
-			if text := strings.ReplaceAll(out.String(), "\n", ""); !utf8.ValidString(text) || strings.ContainsFunc(text, isControl) {
+			if text := strings.ReplaceAll(out.String(), "\n", ""); !utf8.ValidString(text) || strings.ContainsFunc(text, jsontext.IsControl) {
 				t.Fatalf("%s is not plain text: %q", format, text)
 			}
 			printed[format] = out.String()

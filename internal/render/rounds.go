@@ -5,6 +5,7 @@ import (
 	"io"
 
 	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/internal/jsontext"
 )
 
 // Rounds prints the weights of streams, round by round.
@@ -54,12 +55,7 @@ func (p *Rounds) Write(stream string, r codec.Weights) error {
 	m := mixture{r.Round, r.Time, r.Lane, r.Experts, r.Weights, r.Offset, r.HasOffset, r.SetAside}
 	switch p.format {
 	case JSONL:
-		line := m.appendJSON(p.out.AvailableBuffer(), stream)
-		line = appendNumber(append(line, `,"loss":`...), r.Loss)
-		line = appendNumber(append(line, `,"forecast":`...), r.Forecast)
-		line = appendNumber(append(line, `,"regret":`...), r.Regret)
-		line = appendNumber(append(line, `,"bound":`...), r.Bound)
-		return p.line(append(line, '}'))
+		return p.line(r.AppendJSON(p.out.AvailableBuffer(), stream))
 	case CSV:
 		if p.fields != nil {
 			p.has = extras{r.Live, r.HasOffset, r.SetAside != nil}
@@ -80,7 +76,7 @@ func (p *Rounds) Write(stream string, r codec.Weights) error {
 func (p *Rounds) Deleted(stream string) error {
 	switch p.format {
 	case JSONL:
-		return p.line(append(appendString([]byte(`{"stream":`), stream), `,"deleted":true}`...))
+		return p.line(append(jsontext.AppendString([]byte(`{"stream":`), stream), `,"deleted":true}`...))
 	case CSV:
 		return p.record(p.has.append([]string{Cell(stream), "", "", "", "", "", "", "", ""}, "", "", "", "")...)
 	default:
@@ -109,8 +105,7 @@ func (p *Blends) Write(stream string, b codec.Blend) error {
 	m := mixture{b.Round, b.Time, b.Lane, b.Experts, b.Weights, b.Offset, b.HasOffset, b.SetAside}
 	switch p.format {
 	case JSONL:
-		line := append(m.appendJSON(p.out.AvailableBuffer(), stream), `,"forecast":`...)
-		return p.line(append(appendNumber(line, b.Forecast), '}'))
+		return p.line(b.AppendJSON(p.out.AvailableBuffer(), stream))
 	case CSV:
 		return m.writeCSV(p.printer, extras{true, true, true}, stream, exact(b.Forecast))
 	default:

@@ -9,22 +9,23 @@ import (
 	"strconv"
 	"strings"
 	"time"
-	"unicode"
 	"unicode/utf8"
 
 	"github.com/rivo/uniseg"
+
+	"github.com/squintstream/squintstream/internal/jsontext"
 )
 
 // Text makes s safe to show: control characters, characters that reorder or
 // break a line, and invalid UTF-8 are spelled out as Go escapes.
 func Text(s string) string {
-	if utf8.ValidString(s) && !strings.ContainsFunc(s, isControl) {
+	if utf8.ValidString(s) && !strings.ContainsFunc(s, jsontext.IsControl) {
 		return s
 	}
 	var b strings.Builder
 	for len(s) > 0 {
 		r, size := utf8.DecodeRuneInString(s)
-		if isControl(r) || r == utf8.RuneError && size == 1 {
+		if jsontext.IsControl(r) || r == utf8.RuneError && size == 1 {
 			quoted := strconv.QuoteToASCII(s[:size])
 			b.WriteString(quoted[1 : len(quoted)-1])
 		} else {
@@ -33,13 +34,6 @@ func Text(s string) string {
 		s = s[size:]
 	}
 	return b.String()
-}
-
-func isControl(r rune) bool {
-	if r < utf8.RuneSelf {
-		return unicode.IsControl(r)
-	}
-	return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control)
 }
 
 // Cell is Text for a CSV field. What a spreadsheet would run as a formula gets

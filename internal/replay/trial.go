@@ -55,9 +55,14 @@ func (t *trial) play(s *stream, input codec.Input) bool {
 // flags gives settings as the flags that choose them: all that take effect, or
 // only the algorithm and those that differ from its defaults.
 func flags(settings squint.Settings, all bool) string {
-	names := []string{"algorithm", "loss-range", "discount", "prior"}
+	names, idle := []string{"algorithm", "loss-range"}, []string{"loss", "guard", "debias"}
 	if settings.Forecasts {
-		names = []string{"algorithm", "loss", "discount", "prior", "guard", "debias", "open-rounds"}
+		names[1], idle = "loss", []string{"loss-range"}
+	}
+	for _, name := range squint.SettingNames() {
+		if !slices.Contains(names, name) && !slices.Contains(idle, name) {
+			names = append(names, name)
+		}
 	}
 	defaults := squint.Settings{Algorithm: settings.Algorithm, Forecasts: settings.Forecasts}
 	var words []string
