@@ -1,13 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
-	"strings"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,87 +16,136 @@ import (
 	"golang.org/x/term"
 
 	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/internal/history"
 	"github.com/squintstream/squintstream/internal/render"
 	"github.com/squintstream/squintstream/internal/table"
 )
 
-// fileFlags are the flags of the commands that read a table file.
+// fileFlags are the flags of the commands that read a table.
 type fileFlags struct {
-	File string `arg:"" optional:"" env:"-" help:"CSV, TSV, JSON Lines, Arrow or Parquet; - for standard input."`
+	Files []string `arg:"" name:"file" optional:"" sep:"none" env:"-" help:"CSV, TSV, JSON, Arrow, Parquet or Excel files, or folders of them; - for standard input."`
 
-	Key     string   `group:"Columns" placeholder:"STREAM" help:"The stream of a file that has no stream column."`
-	Stream  string   `group:"Columns" placeholder:"COLUMN" help:"The column that names each row's stream."`
-	Round   string   `group:"Columns" placeholder:"COLUMN" help:"The column that numbers the rounds."`
+	Key     []string `group:"Columns" placeholder:"STREAM" sep:"none" help:"The stream of a file that has no stream column."`
+	Stream  []string `group:"Columns" placeholder:"COLUMN" help:"The columns that together name each row's stream."`
+	Round   string   `group:"Columns" placeholder:"COLUMN" help:"The column that numbers the rounds, or dates them."`
 	Time    string   `group:"Columns" placeholder:"COLUMN" help:"The column of dates or timestamps."`
 	Actual  string   `group:"Columns" placeholder:"COLUMN" help:"The column of observed values. The experts' values are then forecasts."`
 	Experts []string `group:"Columns" placeholder:"COLUMN" help:"The experts' columns (default: all others that hold numbers)."`
 	Ignore  []string `group:"Columns" placeholder:"COLUMN" help:"Columns to leave out."`
+	Model   string   `group:"Columns" placeholder:"COLUMN" help:"In a table with a row for each model, the column that names it."`
+	Value   string   `group:"Columns" placeholder:"COLUMN" help:"In such a table, the column of the forecasts or losses."`
+
+	Delay    *int   `group:"History" placeholder:"K" help:"K later rounds were forecast before a round's actual was known."`
+	Horizon  string `group:"History" placeholder:"COLUMN" help:"The column that says how many rounds ahead a row's forecasts look."`
+	Issued   string `group:"History" placeholder:"COLUMN" help:"The column that says when they were made."`
+	Quantile string `group:"History" placeholder:"COLUMN" help:"The column of their quantile."`
+	Actuals  string `group:"History" placeholder:"FILE" help:"A file or folder of actuals, joined on stream and on round or time."`
 
 	Encoding  string `group:"Spelling" placeholder:"NAME" help:"The code page of text that is not Unicode, such as windows-1252."`
 	Delimiter string `group:"Spelling" placeholder:"CHAR" help:"What separates the fields: a character, tab or space (default: detected)."`
 	Header    string `group:"Spelling" placeholder:"LINE" help:"The line of the column names, or none (default: detected)."`
+	Sheet     string `group:"Spelling" placeholder:"NAME" help:"The sheet of a workbook that has several."`
 	Decimal   string `group:"Spelling" placeholder:"MARK" help:"The decimal mark, point or comma (default: detected)."`
 	Dates     string `group:"Spelling" placeholder:"FORM" help:"The order of dates, dmy, mdy or ymd, or the unit of numeric times, excel, s, ms, us or ns (default: detected)."`
 }
 
 // A tableFile is an open table whose every record has a stream.
 type tableFile struct {
-	*table.Reader
-	name, stream string
-	file         *os.File // nil for standard input
-	progress     progress
+	*history.Reader
+	name     string
+	progress progress
 }
 
-// open says on standard error which columns were taken as what. Without a
+// read says on standard error which columns were taken as what. Without a
 // stream column or --key, the stream is named after the file.
-func (f fileFlags) open(out streams) (*tableFile, error) {
-	t := &tableFile{name: "standard input", stream: "stdin", progress: progress{out: out.stderr, hidden: !isTerminal(out.stderr)}}
-	in := out.stdin
-	switch f.File {
-	case "":
-		return nil, errors.New("name a file, or - for standard input")
-	case "-":
-	default:
-		file, err := os.Open(f.File)
-		if err != nil {
-			return nil, err
+func (f fileFlags) read(ctx context.Context, out streams, learner learnerFlags) (*tableFile, error) {
+	settings, err := learner.settings()
+	if err = cmp.Or(err, f.check()); err != nil {
+		return nil, err
+	}
+	t := &tableFile{progress: progress{out: out.stderr, hidden: !isTerminal(out.stderr)}}
+	settings.Forecasts = true // the table tells, and losses are never guarded
+	o := history.Options{Delay: f.Delay, OpenRounds: settings.OpenRounds, Options: table.Options{
+		Key: len(f.Key) > 0, Stream: f.Stream, Round: f.Round, Time: f.Time, Actual: f.Actual, Experts: f.Experts, Ignore: f.Ignore,
+		Model: f.Model, Value: f.Value, Horizon: f.Horizon, Issued: f.Issued, Quantile: f.Quantile, Guarded: settings.Guarded(),
+		Encoding: f.Encoding, Delimiter: f.Delimiter, Header: f.Header, Sheet: f.Sheet, Decimal: f.Decimal, Dates: f.Dates,
+		Note: t.progress.say, Progress: t.progress.reach,
+	}}
+	find := func(paths ...string) ([]table.File, error) {
+		if slices.Equal(paths, []string{"-"}) {
+			return []table.File{table.Stream(stdinName, out.until(ctx).stdin)}, nil
 		}
-		in, t.file, t.name = file, file, render.Text(f.File)
-		t.stream = streamNamedAfter(f.File)
+		return table.Find(paths, t.progress.say)
 	}
-	if err := t.start(in, f); err != nil {
-		return nil, errors.Join(err, t.Close())
+	files, err := find(f.Files...)
+	if err == nil && f.Actuals != "" {
+		o.Actuals, err = find(f.Actuals)
 	}
-	t.progress.say(t.Describe())
+	if err != nil {
+		return nil, err
+	}
+	o.Name, o.Default = f.names()
+	if t.Reader, err = history.Open(ctx, files, o); err != nil {
+		t.progress.hide()
+		return nil, err
+	}
+	if t.name = o.Name; learner.OpenRounds != "" && settings.OpenRounds == 0 && t.OpenRounds() > 0 {
+		return nil, errors.Join(fmt.Errorf("%s needs live streams: drop --open-rounds 0", t.name), t.Close())
+	}
 	return t, nil
 }
 
-func (t *tableFile) start(in io.Reader, f fileFlags) (err error) {
-	if f.Key != "" {
-		if t.stream = f.Key; codec.CheckKey([]byte(f.Key)) != nil {
-			return fmt.Errorf("--key must be 1 to %d bytes of UTF-8", codec.MaxKeyBytes)
-		}
+const stdinName = "standard input"
+
+// paths returns the files and folders that are read.
+func (f fileFlags) paths() []string {
+	if f.Actuals == "" {
+		return f.Files
 	}
-	t.Reader, err = table.Open(t.name, in, table.Options{
-		Stream: f.Stream, Round: f.Round, Time: f.Time, Actual: f.Actual, Experts: f.Experts, Ignore: f.Ignore,
-		Encoding: f.Encoding, Delimiter: f.Delimiter, Header: f.Header, Decimal: f.Decimal, Dates: f.Dates,
-		Note: t.progress.say, Progress: t.progress.reach,
+	return append(slices.Clip(f.Files), f.Actuals)
+}
+
+func (f fileFlags) check() error {
+	switch {
+	case len(f.paths()) == 0:
+		return errors.New("name a file, or - for standard input")
+	case slices.Contains(f.Files, "-") && (len(f.Files) > 1 || f.Actuals == "-"):
+		return errors.New("standard input is a table by itself: name - once, or only files")
+	case len(f.Key) > 1:
+		return errors.New("--key is given twice, and a table without a stream column is one stream: give it once")
+	case len(f.Key) == 1 && codec.CheckKey([]byte(f.Key[0])) != nil:
+		return fmt.Errorf("--key must be 1 to %d bytes of UTF-8", codec.MaxKeyBytes)
+	case f.Delay != nil && (*f.Delay < 0 || *f.Delay >= history.MaxOpenRounds):
+		return fmt.Errorf("--delay must be from 0 to %d", history.MaxOpenRounds-1)
+	}
+	return nil
+}
+
+// names returns the table's name for messages, and its stream if it has no such column.
+func (f fileFlags) names() (name, stream string) {
+	name, stream = stdinName, "stdin"
+	if first := f.paths()[0]; first != "-" {
+		name, stream = render.Text(first), table.Stem(first)
+	}
+	if len(f.Files) > 1 {
+		name += " and " + render.Count(len(f.Files)-1, "other")
+	}
+	if len(f.Key) > 0 {
+		stream = f.Key[0]
+	}
+	return name, stream
+}
+
+// reads reports whether a file is among the table's.
+func (f fileFlags) reads(target os.FileInfo) bool {
+	files, _ := table.Find(slices.DeleteFunc(slices.Clone(f.paths()), func(path string) bool { return path == "-" }), func(string) {})
+	return slices.ContainsFunc(files, func(file table.File) bool {
+		input, err := os.Stat(file.Path)
+		return err == nil && os.SameFile(input, target)
 	})
-	if err == nil && f.Key != "" && t.HasStreams() {
-		return fmt.Errorf("%s has a stream column: drop --key, or leave the column out with --ignore to make all rows one stream", t.name)
-	}
-	return err
 }
 
-func streamNamedAfter(path string) string {
-	name := strings.TrimSuffix(strings.TrimSuffix(filepath.Base(path), ".gz"), ".zst")
-	if stem := strings.TrimSuffix(name, filepath.Ext(name)); stem != "" {
-		name = stem
-	}
-	return strings.ToValidUTF8(name, "?")
-}
-
-// Name is the file's name for messages.
+// Name is the table's name for messages.
 func (t *tableFile) Name() string { return t.name }
 
 func (t *tableFile) Read() (table.Record, error) {
@@ -106,21 +155,12 @@ func (t *tableFile) Read() (table.Record, error) {
 		return record, err
 	}
 	t.progress.row(t.Live())
-	if !t.HasStreams() {
-		record.Stream = t.stream
-	}
 	return record, nil
 }
 
-func (t *tableFile) Close() (err error) {
+func (t *tableFile) Close() error {
 	t.progress.hide()
-	if t.Reader != nil {
-		err = t.Reader.Close()
-	}
-	if t.file != nil {
-		err = errors.Join(err, t.file.Close())
-	}
-	return err
+	return t.Reader.Close()
 }
 
 // until returns streams whose standard input, if it can block, fails once ctx ends.

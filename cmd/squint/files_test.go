@@ -24,14 +24,14 @@ func savedAs(t *testing.T, name, content string) string {
 
 func TestFileStreams(t *testing.T) {
 	for want, flags := range map[string]fileFlags{
-		"load.2024": {File: savedAs(t, "load.2024.csv.gz", "a\n1\n")},
-		"stdin":     {File: "-"},
-		"k":         {File: "-", Key: "k"},
-		"north":     {File: savedAs(t, "f.csv", "stream,a\nnorth,1\n")},
-		"all":       {File: savedAs(t, "f.csv", "stream,a\nnorth,1\n"), Key: "all", Ignore: []string{"stream"}},
+		"load.2024": {Files: []string{savedAs(t, "load.2024.csv.gz", "a\n1\n")}},
+		"stdin":     {Files: []string{"-"}},
+		"k":         {Files: []string{"-"}, Key: []string{"k"}},
+		"north":     {Files: []string{savedAs(t, "f.csv", "stream,a\nnorth,1\n")}},
+		"all":       {Files: []string{savedAs(t, "f.csv", "stream,a\nnorth,1\n")}, Key: []string{"all"}, Ignore: []string{"stream"}},
 	} {
 		var log bytes.Buffer
-		file, err := flags.open(streams{strings.NewReader("a\n1\n"), nil, &log})
+		file, err := flags.read(t.Context(), streams{strings.NewReader("a\n1\n"), nil, &log}, learnerFlags{})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -58,12 +58,12 @@ func TestFileFlagsReachTheReader(t *testing.T) {
 func TestFileErrors(t *testing.T) {
 	for want, flags := range map[string]fileFlags{
 		"name a file":         {},
-		"no such file":        {File: filepath.Join(t.TempDir(), "absent.csv")},
-		"is a directory":      {File: t.TempDir()},
-		"has a stream column": {File: savedAs(t, "f.csv", "stream,a\nn,1\n"), Key: "k"},
-		"--key must be":       {File: "-", Key: strings.Repeat("k", 257)},
+		"no such file":        {Files: []string{filepath.Join(t.TempDir(), "absent.csv")}},
+		"has no table":        {Files: []string{t.TempDir()}},
+		"has a stream column": {Files: []string{savedAs(t, "f.csv", "stream,a\nn,1\n")}, Key: []string{"k"}},
+		"--key must be":       {Files: []string{"-"}, Key: []string{strings.Repeat("k", 257)}},
 	} {
-		if _, err := flags.open(streams{stderr: io.Discard}); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := flags.read(t.Context(), streams{stderr: io.Discard}, learnerFlags{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("the error is %v, want %q", err, want)
 		}
 	}
@@ -74,7 +74,7 @@ func TestAnInterruptEndsTheWaitForInput(t *testing.T) {
 	stdin, feed := io.Pipe()
 	defer func() { _ = feed.Close() }()
 	time.AfterFunc(10*time.Millisecond, interrupt)
-	if _, err := (fileFlags{File: "-"}).open(streams{stdin, nil, io.Discard}.until(ctx)); !errors.Is(err, errInterrupted) {
+	if _, err := (fileFlags{Files: []string{"-"}}).read(ctx, streams{stdin, nil, io.Discard}, learnerFlags{}); !errors.Is(err, errInterrupted) {
 		t.Errorf("the error is %v", err)
 	}
 }

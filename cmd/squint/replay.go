@@ -71,7 +71,7 @@ func (c replayCmd) play(ctx context.Context, out streams) (*replay.Result, error
 	if err != nil {
 		return nil, err
 	}
-	file, err := c.Table.open(out.until(ctx))
+	file, err := c.Table.read(ctx, out, c.Learner)
 	if err != nil {
 		return nil, err
 	}
@@ -111,7 +111,7 @@ func (c replayCmd) checkReport() error {
 	if target.IsDir() {
 		return fmt.Errorf("%s is a folder; name a file, such as report.html", c.Report)
 	}
-	if input, err := os.Stat(c.Table.File); err == nil && os.SameFile(input, target) {
+	if c.Table.reads(target) {
 		return errors.New("the report would overwrite the input; name another file, such as report.html")
 	}
 	return nil

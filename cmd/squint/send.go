@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"math"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/squintstream/squintstream/codec"
@@ -17,10 +19,10 @@ import (
 
 type sendCmd struct {
 	Input          string   `default:"losses" placeholder:"TOPIC" help:"The operator's input topic (default ${default})."`
-	RowsPerMessage int      `default:"1" placeholder:"N" help:"The most rounds of one stream in a message (default ${default})."`
+	RowsPerMessage int      `default:"1" placeholder:"N" help:"The most rows of one stream in a message (default ${default})."`
 	Partitioner    string   `default:"murmur2" enum:"murmur2,crc32,fnv1a" placeholder:"NAME" help:"murmur2 (the default), crc32 or fnv1a: whichever the stream's other producers use."`
 	Retire         []string `placeholder:"EXPERT" help:"Experts to drop from each of the file's streams, before its first row."`
-	Delete         bool     `env:"-" help:"Send no file, and delete the stream named by --key."`
+	Delete         bool     `env:"-" help:"Send no file, and delete each stream named by a --key."`
 
 	Table   fileFlags    `embed:""`
 	Learner learnerFlags `embed:""`
@@ -37,13 +39,10 @@ func (c sendCmd) Run(ctx context.Context, out streams) error {
 	}
 	var file *tableFile
 	if !c.Delete {
-		if file, err = c.Table.open(out.until(ctx)); err != nil {
+		if file, err = c.open(ctx, out); err != nil {
 			return err
 		}
 		defer func() { _ = file.Close() }() // it was only read
-		if !file.HasStreams() && c.Table.Key == "" {
-			return fmt.Errorf("%s has no stream column: name its stream with --key, or the column with --stream", file.Name())
-		}
 	}
 	producer, err := client.NewProducer(ctx, cluster, client.ProducerOptions{Topic: c.Input, Partitioner: c.Partitioner})
 	if err != nil {
@@ -53,20 +52,40 @@ func (c sendCmd) Run(ctx context.Context, out streams) error {
 	if !c.Delete {
 		return newUpload(c, file, producer.Send).run(ctx)
 	}
-	if err := producer.Delete(ctx, c.Table.Key); err != nil {
-		return err
+	for _, key := range c.Table.Key {
+		if err := producer.Delete(ctx, key); err != nil {
+			return err
+		}
+		_, _ = fmt.Fprintf(out.stderr, "Sent the deletion of stream %q to %s.\n", key, c.Input)
 	}
-	_, _ = fmt.Fprintf(out.stderr, "Sent the deletion of stream %q to %s.\n", c.Table.Key, c.Input)
 	return nil
+}
+
+// open refuses the tables for which replay would make up a stream or its rounds.
+func (c sendCmd) open(ctx context.Context, out streams) (*tableFile, error) {
+	file, err := c.Table.read(ctx, out, c.Learner)
+	switch {
+	case err != nil:
+		return nil, err
+	case !file.HasStreams() && len(c.Table.Key) == 0:
+		err = fmt.Errorf("%s has no stream column: name its stream with --key, or the column with --stream", file.Name())
+	case file.Numbered():
+		err = fmt.Errorf("%s does not name its rounds, as a live stream's rows must: name that column with --round or --time", file.Name())
+	default:
+		return file, nil
+	}
+	return nil, errors.Join(err, file.Close())
 }
 
 func (c sendCmd) check() error {
 	switch {
-	case c.Delete && c.Table.Key == "":
+	case c.Delete && len(c.Table.Key) == 0:
 		return errors.New("--delete needs --key, the stream to delete")
-	case c.Delete && (c.Table.File != "" || len(c.Retire) > 0):
+	case c.Delete && (len(c.Table.paths()) > 0 || len(c.Retire) > 0):
 		return errors.New("--delete takes no file and no --retire; delete first, and then send")
-	case len(c.Retire) > 0 && c.Table.File == "":
+	case slices.ContainsFunc(c.Table.Key, func(key string) bool { return codec.CheckKey([]byte(key)) != nil }):
+		return fmt.Errorf("--key must be 1 to %d bytes of UTF-8", codec.MaxKeyBytes)
+	case len(c.Retire) > 0 && len(c.Table.paths()) == 0:
 		return errors.New("--retire travels with a stream's next rounds: name a file of them, or - for standard input")
 	case c.RowsPerMessage < 1:
 		return errors.New("--rows-per-message must be at least 1")
@@ -93,13 +112,14 @@ const (
 // An upload groups a file's rows into messages, and those into batches. Each
 // stream's rows keep their order.
 type upload struct {
-	command   sendCmd
-	file      *tableFile
-	forecasts bool
-	settings  map[string]string
-	send      func(context.Context, ...client.Message) error
+	command  sendCmd
+	file     *tableFile
+	kind     codec.Input // without rows
+	settings map[string]string
+	send     func(context.Context, ...client.Message) error
 
-	open                  map[string][]codec.Row // by stream, the rows of a message that is not full
+	open                  map[string][]codec.Row    // by stream, the rows of a message that is not full
+	unblended             map[string]map[int64]bool // by live stream, the rounds that those rows have forecasts for
 	whole                 []client.Message
 	openBytes, wholeBytes int
 
@@ -110,10 +130,16 @@ type upload struct {
 }
 
 func newUpload(c sendCmd, file *tableFile, send func(context.Context, ...client.Message) error) *upload {
-	return &upload{
-		command: c, file: file, forecasts: file.Forecasts(), settings: c.Learner.given(), send: send,
-		open: map[string][]codec.Row{}, sent: map[string]bool{},
+	u := &upload{
+		command: c, file: file, kind: codec.Input{Forecasts: file.Forecasts(), Live: file.OpenRounds() > 0}, settings: c.Learner.given(), send: send,
+		open: map[string][]codec.Row{}, unblended: map[string]map[int64]bool{}, sent: map[string]bool{},
 	}
+	// Actuals alone are for streams that exist, whatever their setting is.
+	if u.kind.Live && c.Learner.OpenRounds == "" && file.HasForecasts() {
+		u.settings["open-rounds"] = strconv.Itoa(file.OpenRounds())
+		file.progress.say(fmt.Sprintf("The streams are live, with %d open rounds. If they exist with another number, pass it as --open-rounds.", file.OpenRounds()))
+	}
+	return u
 }
 
 // run sends every row up to the file's end, a bad line or an interrupt, so that
@@ -196,8 +222,11 @@ func rowBytes(row codec.Row) int { return 256 + 24*len(row.Values) }
 
 func (u *upload) add(record table.Record) {
 	u.lastLine = record.Line
-	u.unnumbered = u.unnumbered || !record.HasRound
+	u.unnumbered = u.unnumbered || !record.HasRound && !u.kind.Live
 	u.wild = u.wild || slices.ContainsFunc(record.Values, func(v float64) bool { return v < 0 || v > 1 })
+	if u.kind.Live {
+		u.keepBlends(record)
+	}
 	u.open[record.Stream] = append(u.open[record.Stream], record.Row)
 	u.openBytes += rowBytes(record.Row)
 	if len(u.open[record.Stream]) == u.command.RowsPerMessage {
@@ -205,9 +234,29 @@ func (u *upload) add(record table.Record) {
 	}
 }
 
+// keepBlends starts a new message where a row would close or expire a round that
+// has forecasts in the open one, since only rounds that stay open get a blend.
+func (u *upload) keepBlends(record table.Record) {
+	round, rounds := record.Round, u.unblended[record.Stream]
+	if !record.HasRound {
+		round = record.Time.UnixMicro()
+	}
+	closes := !math.IsNaN(record.Actual)
+	if rounds[round] && closes || !rounds[round] && len(rounds) > 0 && len(u.open[record.Stream]) >= u.file.OpenRounds() {
+		u.seal(record.Stream)
+	}
+	if !closes {
+		if u.unblended[record.Stream] == nil {
+			u.unblended[record.Stream] = map[int64]bool{}
+		}
+		u.unblended[record.Stream][round] = true
+	}
+}
+
 // seal makes a message of a stream's open rows.
 func (u *upload) seal(stream string) {
-	message := client.Message{Stream: stream, Settings: u.settings, Input: codec.Input{Forecasts: u.forecasts, Rows: u.open[stream]}}
+	message := client.Message{Stream: stream, Settings: u.settings, Input: u.kind}
+	message.Input.Rows = u.open[stream]
 	// Only once: an expert that has values later on is to join anew, and stay.
 	if _, started := u.sent[stream]; !started {
 		message.Retire, u.sent[stream] = u.command.Retire, false
@@ -217,6 +266,7 @@ func (u *upload) seal(stream string) {
 		u.wholeBytes += rowBytes(row)
 	}
 	delete(u.open, stream)
+	delete(u.unblended, stream)
 	u.whole = append(u.whole, message)
 }
 
@@ -252,14 +302,16 @@ func (u *upload) report(early bool) {
 	maps.DeleteFunc(u.sent, func(_ string, sent bool) bool { return !sent })
 	summary := fmt.Sprintf("Sent %s of %s in %s to %s",
 		render.Count(u.rows, "row"), render.Count(len(u.sent), "stream"), render.Count(u.messages, "message"), u.command.Input)
-	if early {
+	if early && u.file.Reordered() {
+		summary += ", which is not all"
+	} else if early {
 		summary += fmt.Sprintf(": all up to and including %s, and none after it", u.file.Where(u.lastLine))
 	}
 	say(summary + ".")
 	if u.unnumbered {
 		say("Rows without a round count again if they are sent again.")
 	}
-	if u.wild && !u.forecasts && u.command.Learner.LossRange == "" {
-		say("Some losses are outside 0:1, the default --loss-range. See whether the operator took them with: squint tail --dead-letters --from-beginning --exit")
+	if u.wild && !u.kind.Forecasts && u.command.Learner.LossRange == "" {
+		say("Some losses are outside 0:1, the default --loss-range. If they are forecasts, name the observed column with --actual. See whether the operator took them with: squint tail --dead-letters --from-beginning --exit")
 	}
 }

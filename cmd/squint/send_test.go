@@ -237,7 +237,8 @@ func TestSendPassesOnATrickleAndReportsAnInterrupt(t *testing.T) {
 func uploaded(t *testing.T, c sendCmd, table string, send func(context.Context, ...client.Message) error) (string, error) {
 	t.Helper()
 	var log bytes.Buffer
-	file, err := fileFlags{File: "-"}.open(streams{strings.NewReader(table), nil, &log})
+	c.Table.Files = []string{"-"}
+	file, err := c.Table.read(t.Context(), streams{strings.NewReader(table), nil, &log}, c.Learner)
 	if err != nil {
 		t.Fatal(err)
 	}

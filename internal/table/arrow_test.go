@@ -166,10 +166,14 @@ func TestSpoolLeavesNoFile(t *testing.T) {
 	file := parquetBytes(t, listTable(t)...)
 	dir := t.TempDir()
 	t.Setenv("TMPDIR", dir)
-	r, err := Open("f", bytes.NewBuffer(file), Options{})
+	r, err := open(bytes.NewBuffer(file), Options{})
 	must(t, err)
-	if left, _ := os.ReadDir(dir); r.input.spooled == nil || len(left) > 0 {
-		t.Errorf("spooled to %v, and a kill would leave %v", r.input.spooled, left)
+	if left, _ := os.ReadDir(dir); len(left) > 0 {
+		t.Errorf("a kill would leave %v", left)
 	}
 	must(t, r.Close())
+	t.Setenv("TMPDIR", filepath.Join(dir, "absent"))
+	if _, err := open(bytes.NewBuffer(file), Options{}); err == nil || !strings.Contains(err.Error(), "TMPDIR") {
+		t.Errorf("without a folder to spool to, the error is %v", err)
+	}
 }

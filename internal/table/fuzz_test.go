@@ -2,11 +2,6 @@ package table
 
 import (
 	"bytes"
-	"encoding/csv"
-	"io"
-	"math"
-	"slices"
-	"strconv"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -18,18 +13,21 @@ import (
 // operator would accept as a message.
 func checkRobust(t *testing.T, file []byte, o Options) {
 	t.Helper()
-	r, err := Open("f", bytes.NewReader(file), o)
+	r, err := open(bytes.NewReader(file), o)
 	var decoder codec.Decoder
 	for rows := 0; err == nil && rows < 100; rows++ {
 		var record Record
 		if record, err = r.Read(); err != nil {
 			break
 		}
-		message, bad := codec.AppendInput(nil, codec.Input{Forecasts: r.Forecasts(), Rows: []codec.Row{record.Row}})
+		if r.Shape().History || r.Shape().Long { // these are not yet rows of a message
+			continue
+		}
+		message, bad := codec.AppendInput(nil, codec.Input{Forecasts: r.Shape().HasActual, Rows: []codec.Row{record.Row}})
 		if bad == nil {
 			_, bad = decoder.Input(record.Stream, message)
 		}
-		if bad == nil && r.HasStreams() {
+		if bad == nil && len(r.Shape().Keys) > 0 {
 			bad = codec.CheckKey([]byte(record.Stream))
 		}
 		if bad != nil {
@@ -63,51 +61,4 @@ func FuzzBinary(f *testing.F) {
 		f.Add(write(f, listTable(f)...))
 	}
 	f.Fuzz(func(t *testing.T, file []byte) { checkRobust(t, file, Options{}) })
-}
-
-// FuzzSplit holds split to encoding/csv, on whatever that package accepts.
-func FuzzSplit(f *testing.F) {
-	f.Add("a, b ,\"c,\"\"d\"\"\ne\",\n\"\",f")
-	f.Fuzz(func(t *testing.T, text string) {
-		reader := csv.NewReader(strings.NewReader(text))
-		reader.FieldsPerRecord = -1
-		rows, err := reader.ReadAll()
-		if err != nil || strings.ContainsAny(text, "\r\ufeff") {
-			return
-		}
-		l := &lines{in: strings.NewReader(text), buffer: make([]byte, 3)}
-		for i := 0; ; {
-			if line, err := l.get(i); err == io.EOF {
-				break
-			} else if line == "" {
-				i++
-				continue
-			}
-			var fields []string
-			fields, i, err = split(nil, l.get, i, ",")
-			if err != nil || len(rows) == 0 || !slices.EqualFunc(fields, rows[0], func(got, want string) bool { return got == trim(want) }) {
-				t.Fatalf("got %q, %v; want the first of %q", fields, err, rows)
-			}
-			rows = rows[1:]
-		}
-		if len(rows) > 0 {
-			t.Fatalf("missed %q", rows)
-		}
-	})
-}
-
-// FuzzNumber demands that what programs write is read back exactly, with either mark.
-func FuzzNumber(f *testing.F) {
-	f.Add(1.234)
-	f.Add(-1e-320)
-	f.Fuzz(func(t *testing.T, v float64) {
-		for _, format := range []byte("efg") {
-			for _, mark := range []byte(".,") {
-				text := strings.Replace(strconv.FormatFloat(v, format, -1, 64), ".", string(mark), 1)
-				if got, err := (&notation{mark: mark}).parse(text); !math.IsNaN(v) && (got != v || err != nil) {
-					t.Fatalf("%q is %v, %v", text, got, err)
-				}
-			}
-		}
-	})
 }

@@ -4,250 +4,278 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
-	"strings"
+
+	"github.com/squintstream/squintstream/internal/columns"
+	"github.com/squintstream/squintstream/internal/table/format"
+	"github.com/squintstream/squintstream/internal/table/spelling"
 )
-
-// A role is what a column is taken as. The zero role is that of a JSON key that
-// came after the survey.
-type role string
-
-const (
-	roleStream  role = "stream"
-	roleRound   role = "round"
-	roleTime    role = "time"
-	roleActual  role = "actual"
-	roleValues  role = "values"  // the list of losses or forecasts
-	roleNames   role = "experts" // the names for that list
-	roleExpert  role = "expert"
-	roleWords   role = "words" // ignored as long as it holds no number
-	roleIgnored role = "ignored"
-)
-
-// singleRoles are also their columns' reserved names, and their flags.
-var singleRoles = []role{roleStream, roleRound, roleTime, roleActual}
 
 // A layout gives each column its role.
 type layout struct {
-	options Options
-	single  map[role]*column // for every role but that of an expert or an ignored column
+	options  Options
+	columns  []*column
+	fromPath []*column        // those of them that the file's path gives
+	keys     []*column        // together they name the stream
+	single   map[role]*column // for every other role but that of an expert or an ignored column
 
-	lateExperts int
+	guess
+	datedRounds, issuedInRounds bool
+	lateExperts                 int
 }
 
-// newLayout applies the flags, then the reserved names, then what each of the
-// remaining columns holds.
-func newLayout(columns []*column, o Options) (*layout, error) {
-	l := &layout{options: o, single: map[role]*column{}}
-	if err := l.applyFlags(columns); err != nil {
-		return nil, err
+// assign applies the flags, then the shapes that well-known tools write, then
+// the rule that files share with messages.
+func (l *layout) assign() error {
+	o := l.options
+	l.single = map[role]*column{}
+	l.history = o.History || o.Issued != "" || o.Horizon != "" || o.Quantile != ""
+	if o.ActualsOf != nil {
+		return l.takeAsActuals(*o.ActualsOf)
 	}
-	for _, c := range columns {
-		if err := l.applyReservedName(c); err != nil {
-			return nil, err
-		}
+	if err := l.applyFlags(); err != nil {
+		return err
 	}
-	l.findTime(columns)
-	for _, c := range columns {
-		if err := l.applyContent(c); err != nil {
-			return nil, err
-		}
+	if err := l.guessShape(); err != nil {
+		return err
 	}
-	return l, l.check(columns)
+	if err := l.applyRule(l.columns); err != nil {
+		return err
+	}
+	return l.check()
 }
 
-func (l *layout) applyFlags(columns []*column) error {
-	claim := func(flag, name string, r role) error {
-		matches := named(columns, name)
-		switch {
-		case len(matches) == 0:
-			return fmt.Errorf("--%s %q names no column; the columns are %s", flag, name, labels(columns))
-		case len(matches) > 1 && r != roleIgnored:
-			return sameName(matches[0], matches[1])
-		}
-		for _, c := range matches {
-			if c.role != "" && c.role != r {
-				return fmt.Errorf("--%s %q names a column that another flag names too", flag, name)
-			}
-			if r == roleExpert && c.kind() == kindList && l.single[roleValues] == nil {
-				r = roleValues
-			}
-			l.give(c, r, "--ignore")
-		}
-		return nil
+func (l *layout) live() bool { return l.history || l.options.Live }
+
+// list returns the column of losses or forecasts, if there is one.
+func (l *layout) list() *column { return cmp.Or(l.single[columns.Losses], l.single[columns.Forecasts]) }
+
+func (l *layout) experts() []*column {
+	return where(l.columns, func(c *column) bool { return c.role == columns.Expert })
+}
+
+// having returns the columns that have a role.
+func (l *layout) having(r role) []*column {
+	if c := l.single[r]; c != nil {
+		return []*column{c}
+	} else if r == columns.Stream {
+		return l.keys
 	}
+	return nil
+}
+
+func (l *layout) applyFlags() error {
 	var errs []error
-	for _, r := range singleRoles {
-		if name := l.options.flag(r); name != "" {
-			errs = append(errs, claim(string(r), name, r))
+	for _, r := range flaggedRoles {
+		for _, name := range l.options.flag(r) {
+			if r != columns.Actual || !l.options.Joined || len(named(l.columns, name)) > 0 {
+				errs = append(errs, l.claim(string(r), name, r))
+			}
 		}
 	}
 	for _, name := range l.options.Experts {
-		errs = append(errs, claim("experts", name, roleExpert))
+		errs = append(errs, l.claim("experts", name, columns.Expert))
 	}
 	for _, name := range l.options.Ignore {
-		errs = append(errs, claim("ignore", name, roleIgnored))
+		errs = append(errs, l.claim("ignore", name, roleIgnored))
 	}
 	return cmp.Or(errs...)
 }
 
-// named returns the columns with a name, in another letter case if need be.
-func named(columns []*column, name string) []*column {
-	name = normalName(trim(name))
-	exact := where(columns, func(c *column) bool { return normalName(trim(c.name)) == name })
-	if len(exact) > 0 {
-		return exact
-	}
-	return where(columns, func(c *column) bool { return strings.EqualFold(normalName(trim(c.name)), name) })
-}
+const byFlag = "--ignore"
 
-func where(columns []*column, keep func(*column) bool) []*column {
-	return slices.DeleteFunc(slices.Clone(columns), func(c *column) bool { return !keep(c) })
+func (l *layout) claim(flag, name string, r role) error {
+	matches := named(l.columns, name)
+	switch {
+	case len(matches) == 0:
+		return fmt.Errorf("--%s %q names no column; the columns are %s", flag, name, mentions(l.columns))
+	case len(matches) > 1 && r != roleIgnored:
+		return sameName(matches[0], matches[1])
+	}
+	for _, c := range matches {
+		switch {
+		case c.role == r:
+			continue
+		case c.role != "":
+			return fmt.Errorf("--%s %q names a column that another flag names too", flag, name)
+		case r == columns.Expert && c.kind() == format.List && l.list() == nil:
+			r = columns.Losses // whichever it is, the actual tells
+		}
+		l.give(c, r, byFlag)
+	}
+	return nil
 }
 
 func sameName(a, b *column) error {
-	return &placeError{line: b.line, err: fmt.Errorf("columns %d and %d are named %s and %s: rename one, or leave both out with --ignore",
-		a.position, b.position, a.label(), b.label())}
+	return &format.PlaceError{Line: b.Line, Err: fmt.Errorf("columns %d and %d are named %s and %s: rename one, or leave both out with --ignore",
+		a.Position, b.Position, a.Label(), b.Label())}
 }
 
 func (l *layout) give(c *column, r role, reason string) {
-	switch c.role = r; r {
+	c.role, c.Use = r, format.AsName
+	switch r {
 	case roleIgnored, roleWords:
-		c.reason = reason
-	case roleExpert:
-	default:
-		l.single[r] = c
+		if c.reason, c.Use = reason, format.Glanced; reason == byFlag {
+			c.Use = format.Unused
+		}
+		return
+	case columns.Expert:
+		c.Use = format.AsNumber
+		return
+	case columns.Stream:
+		l.keys, c.Use = append(l.keys, c), format.AsKey
+		return
+	case columns.Round, columns.Time, roleModel:
+		c.Use = format.AsKey
+	case columns.Actual, columns.Losses, columns.Forecasts, columns.Quantile, roleValue:
+		c.Use = format.AsNumber
 	}
+	l.single[r] = c
 }
 
-func (l *layout) applyReservedName(c *column) error {
-	r := role(strings.ToLower(trim(c.name)))
-	switch {
-	case c.role != "":
-		return nil
-	case l.options.flag(r) != "":
-		l.give(c, roleIgnored, "--"+string(r)+" names another")
-		return nil
-	case (r == "losses" || r == "forecasts") && c.kind() == kindList && len(l.options.Experts) == 0:
-		r = roleValues
-	case r == roleNames && c.kind() != kindNumber:
-	case !slices.Contains(singleRoles, r):
-		return nil
+var ruleKinds = map[format.Kind]columns.Kind{
+	format.Missing: columns.Empty, format.Number: columns.Numbers, format.Date: columns.Dates, format.List: columns.Lists,
+}
+
+// applyRule gives a role to those of some columns that have none.
+func (l *layout) applyRule(some []*column) error {
+	ownDates := slices.ContainsFunc(l.columns, func(c *column) bool { return !c.fromPath && c.role == "" && c.kind() == format.Date })
+	ruled := make([]columns.Column, len(some))
+	for i, c := range some {
+		if r := columns.Reserved(c.Name, l.live()); c.role == "" && l.options.flag(r) != nil {
+			l.give(c, roleIgnored, "--"+string(r)+" names another")
+		}
+		ruled[i] = columns.Column{Name: c.Name, Kind: ruleKinds[c.kind()], Index: c.Index, Role: c.role}
+		switch {
+		case c.Declared == format.Missing && len(l.options.Experts) == 0:
+			ruled[i].Kind = columns.Null
+		case c.fromPath && (ownDates || c.hidden()), c.kind() == format.List && len(l.options.Experts) > 0:
+			ruled[i].Kind = columns.Other
+		}
 	}
-	if other := l.single[r]; other != nil {
-		return &placeError{line: c.line, err: fmt.Errorf("columns %d and %d, %s and %s, have the same role: rename one, or leave it out with --ignore",
-			other.position, c.position, other.label(), c.label())}
+	columns.Assign(ruled, l.live())
+	for i, c := range some {
+		if c.role != "" {
+			continue
+		}
+		if err := l.accept(c, ruled[i].Role); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// accept gives a column the role that the rule found, unless a flag or its content speaks against it.
+func (l *layout) accept(c *column, r role) error {
+	switch k := c.kind(); {
+	case r == columns.Forbidden:
+		return &format.PlaceError{Line: c.Line, Column: c.Column,
+			Err: errors.New("names that start with " + columns.Prefix + " are reserved: rename the column, or leave it out with --ignore")}
+	case r == columns.Index && c.Name == "" && k == format.Missing:
+		l.give(c, roleIgnored, "empty")
+	case r == columns.Index, r == columns.Private:
+		l.give(c, roleIgnored, string(r))
+	case r != columns.Expert && r != columns.NotNumbers && r != columns.BesideList:
+		return l.acceptReserved(c, r)
+	case c.fromPath:
+		l.give(c, roleIgnored, "a folder's name")
+	case len(l.options.Experts) > 0:
+		l.give(c, roleIgnored, "not in --experts")
+	case l.list() != nil, r == columns.BesideList:
+		l.give(c, roleIgnored, string(columns.BesideList))
+	case l.single[roleValue] != nil:
+		l.give(c, roleIgnored, "beside the values")
+	case r == columns.Expert:
+		if err := spelling.CheckUTF8(c.Name); err != nil {
+			return &format.PlaceError{Line: c.Line, Column: c.Column, Err: fmt.Errorf("the name %w", err)}
+		}
+		l.give(c, r, "")
+	case k == format.Mixed:
+		return &format.PlaceError{Line: c.census.wordLine, Column: c.Column,
+			Err: fmt.Errorf("%.64q is not a number, though other values in the column are: %s", c.census.word, ignoreRemedy)}
+	case k == format.Text && c.Declared == format.Written:
+		l.give(c, roleWords, fmt.Sprintf("text, such as %.24q", c.census.word))
+	default:
+		l.give(c, roleIgnored, cmp.Or(map[format.Kind]string{format.Text: "text", format.Date: "dates", format.List: "nested"}[k], string(r)))
+	}
+	return nil
+}
+
+func (l *layout) acceptReserved(c *column, r role) error {
+	others := l.having(r)
+	if list := l.list(); list != nil && (r == columns.Losses || r == columns.Forecasts) {
+		others = []*column{list}
+	}
+	if len(others) > 0 {
+		return &format.PlaceError{Line: c.Line, Err: fmt.Errorf("columns %d and %d, %s and %s, have the same role: rename one, or leave it out with --ignore",
+			others[0].Position, c.Position, others[0].Label(), c.Label())}
 	}
 	l.give(c, r, "")
 	return nil
 }
 
-// findTime takes an index of dates as the time, or else the only column of dates.
-func (l *layout) findTime(columns []*column) {
-	dates := where(columns, func(c *column) bool { return c.role == "" && c.kind() == kindDate })
-	if indexes := where(dates, (*column).isIndex); len(indexes) > 0 {
-		dates = indexes
-	}
-	if l.single[roleTime] == nil && len(dates) == 1 {
-		l.give(dates[0], roleTime, "")
-	}
-}
-
-// indexName matches what an index without a name is called by pandas, readr and
-// Arrow once it has been read and written again, and a heading of row numbers.
-var indexName = regexp.MustCompile(`^(|#|Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__)$`)
-
-func (c *column) isIndex() bool { return c.index || indexName.MatchString(c.name) }
-
-// applyContent gives a role to a column that neither a flag nor its name gave one.
-func (l *layout) applyContent(c *column) error {
-	switch k := c.kind(); {
-	case c.role != "":
-	case c.isIndex() && c.name == "" && k == kindMissing:
-		l.give(c, roleIgnored, "empty")
-	case c.isIndex():
-		l.give(c, roleIgnored, "an index")
-	case strings.HasPrefix(c.name, "_"):
-		l.give(c, roleIgnored, "starts with _")
-	case strings.HasPrefix(strings.ToLower(c.name), "squint_"):
-		return &placeError{c.line, c, errors.New("names that start with squint_ are reserved: rename the column, or leave it out with --ignore")}
-	case len(l.options.Experts) > 0:
-		l.give(c, roleIgnored, "not in --experts")
-	case l.single[roleValues] != nil:
-		l.give(c, roleIgnored, "beside a list")
-	case k == kindNumber, k == kindMissing:
-		l.give(c, roleExpert, "")
-	case k == kindMixed:
-		return &placeError{c.census.wordLine, c, fmt.Errorf("%.64q is not a number, though other values in the column are: %s", c.census.word, ignoreRemedy)}
-	case k == kindText && c.declared == kindWritten:
-		l.give(c, roleWords, fmt.Sprintf("text, such as %.24q", c.census.word))
-	default:
-		l.give(c, roleIgnored, map[kind]string{kindText: "text", kindDate: "dates", kindList: "nested", kindOther: "not numbers"}[k])
-	}
-	if c.role == roleExpert {
-		if err := checkUTF8(c.name); err != nil {
-			return &placeError{c.line, c, fmt.Errorf("the name %w", err)}
-		}
-	}
-	return nil
-}
-
 const ignoreRemedy = "if the column is not an expert, leave it out with --ignore"
 
-func (l *layout) check(columns []*column) error {
-	experts := where(columns, func(c *column) bool { return c.role == roleExpert })
-	list, actual := l.single[roleValues], l.single[roleActual]
+func (l *layout) check() error {
+	experts, list, actual := l.experts(), l.list(), l.single[columns.Actual]
 	l.checkNames()
 	switch {
+	case l.single[roleValue] != nil:
+		return l.checkLong()
+	case list == nil && len(experts) == 0 && actual != nil && l.live():
+	case list == nil && len(experts) == 0 && actual != nil:
+		return fmt.Errorf("no column holds an expert's numbers; the columns are %s: if the file has only actuals, for live streams, pass it as --actuals; "+
+			"else see --experts, --delimiter and --header", mentions(l.columns))
 	case list == nil && len(experts) == 0:
-		return fmt.Errorf("no column holds an expert's numbers; the columns are %s: see --experts, --delimiter and --header", labels(columns))
+		return fmt.Errorf("no column holds an expert's numbers; the columns are %s: see --experts, --delimiter and --header", mentions(l.columns))
 	case list == nil:
 	case len(experts) > 0:
-		return fmt.Errorf("--experts names the list %s and other columns; name only one list, or only columns of numbers", list.label())
-	case actual != nil && strings.EqualFold(list.name, "losses"):
-		return fmt.Errorf("the file has both %s and %s: call the list forecasts if it forecasts that column, or else leave the column out with --ignore", list.label(), actual.label())
-	case actual == nil && strings.EqualFold(list.name, "forecasts"):
-		return fmt.Errorf("the list %s needs the values that it forecasts: name their column with --actual", list.label())
+		return fmt.Errorf("--experts names the list %s and other columns; name only one list, or only columns of numbers", list.Label())
+	case actual != nil && list.is("losses"):
+		return fmt.Errorf("the file has both %s and %s: call the list forecasts if it forecasts that column, or else leave the column out with --ignore", list.Label(), actual.Label())
+	case l.live() && list.is("losses"):
+		return fmt.Errorf("a live stream takes forecasts, and not the list %s: call it forecasts if that is what it holds", list.Label())
+	case actual == nil && !l.live() && list.is("forecasts"):
+		return fmt.Errorf("the list %s needs the values that it forecasts: name their column with --actual, or their file with --actuals", list.Label())
 	}
 	byName := map[string]*column{}
 	for _, c := range experts {
-		if other := byName[c.name]; other != nil {
+		if other := byName[c.Name]; other != nil {
 			return sameName(other, c)
 		}
-		byName[c.name] = c
+		byName[c.Name] = c
 	}
 	return nil
 }
 
 func (l *layout) checkNames() {
-	if names := l.single[roleNames]; names != nil && l.single[roleValues] == nil {
+	if names := l.single[columns.Experts]; names != nil && l.list() == nil {
 		l.give(names, roleIgnored, "no list of values")
-		delete(l.single, roleNames)
+		delete(l.single, columns.Experts)
 	}
 }
 
-// admit gives a role to a JSON key that first has a value, c, after the survey.
-func (l *layout) admit(c cell, line int) error {
-	if c.column.census.count(c, line); c.column.kind() == kindMissing {
+// admit gives a role to c, a JSON key that first has a value, in cell, after the survey.
+func (l *layout) admit(c *column, cell format.Cell, line int) error {
+	if c.census.count(cell, line); c.kind() == format.Missing {
 		return nil
 	}
-	if err := l.applyReservedName(c.column); err != nil {
-		return err
+	switch r := columns.Reserved(c.Name, l.live()); {
+	case l.options.ActualsOf != nil && r != columns.Actual:
+		l.give(c, roleIgnored, "")
+	case r == "" && c.kind() == format.Date:
+		l.give(c, roleIgnored, "dates")
+	case l.options.flag(r) != nil:
+	case r == columns.Stream, r == columns.Actual && !l.live(), (r == columns.Horizon || r == columns.Quantile) && l.history,
+		(r == columns.Losses || r == columns.Forecasts) && c.kind() == format.List && len(l.options.Experts) == 0 && (!l.live() || len(l.experts()) > 0):
+		return &format.PlaceError{Line: line, Column: c.Column,
+			Err: errors.New("the key changes the meaning of the lines before it: put it in the first line, as null if need be")}
 	}
-	switch r := c.column.role; r {
-	case roleNames:
-		l.checkNames()
-	case roleStream, roleActual, roleValues:
-		c.column.role = "" // so that it fails again: this may be the look ahead
-		delete(l.single, r)
-		return &placeError{line, c.column, errors.New("the key changes the meaning of the lines before it: put it in the first line, as null if need be")}
-	}
-	err := l.applyContent(c.column)
-	if c.column.role == roleExpert {
+	err := l.applyRule([]*column{c})
+	if l.checkNames(); c.role == columns.Expert {
 		const mostNotes = 10
 		if l.lateExperts++; l.lateExperts <= mostNotes {
-			l.options.Note(fmt.Sprintf("line %d brings the expert %s", line, c.column.label()))
+			l.options.Note(fmt.Sprintf("line %d brings the expert %s", line, c.Label()))
 		}
 	}
 	return err

@@ -9,7 +9,7 @@ func TestColumns(t *testing.T) {
 	const late = surveyRows + 500
 	checkAll(t, []fileCase{
 		{name: "flags", file: "Region,t,day,Real price,a,b,c\nn,7,2024-01-02,5,1,2,3\n",
-			options: Options{Stream: "region", Round: "t", Time: "day", Actual: "Real price", Experts: []string{"a", "c"}},
+			options: Options{Stream: []string{"region"}, Round: "t", Time: "day", Actual: "Real price", Experts: []string{"a", "c"}},
 			want:    want("n #7 2024-01-02 y=5 a=1 c=3"), told: `"b" (not in --experts)`},
 		{name: "flag for no column", file: "a,b\n1,2\n", options: Options{Actual: "y"}, err: `--actual "y" names no column; the columns are "a", "b"`},
 		{name: "two flags for one column", file: "a,b\n1,2\n", options: Options{Actual: "a", Ignore: []string{"a"}}, err: "another flag"},
@@ -48,7 +48,7 @@ func TestColumns(t *testing.T) {
 
 func TestTextBeyondTheLookAheadIsAnError(t *testing.T) {
 	const rows = 5
-	filler := "1," + strings.Repeat(" ", lookAheadBytes/(rows-1)) + "\n"
+	filler := "1," + strings.Repeat(" ", (4<<20)/(rows-1)) + "\n"
 	fileCase{file: "a,b\n" + strings.Repeat(filler, rows) + "1,x\n", want: repeated(rows, "a=1"), err: "leave it out with --ignore"}.check(t)
 }
 

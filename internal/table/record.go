@@ -5,52 +5,73 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/arrowsafe"
+	"github.com/squintstream/squintstream/internal/columns"
+	"github.com/squintstream/squintstream/internal/table/format"
+	"github.com/squintstream/squintstream/internal/table/spelling"
 )
+
+// A Record is what one row says about one round and lane of one stream. Its
+// Experts are read-only, and stay the same slice while the names stay the same.
+type Record struct {
+	Stream string // "" if the table has no key column
+	Line   int    // for Where
+	codec.Row
+
+	// Issued is when the forecasts were made, if the table's Shape has that: in
+	// microseconds since 1970, or else as a round.
+	Issued int64
+	// Fallback marks a median, which gives way to the same model's quantile 0.5.
+	Fallback bool
+}
 
 // A recordMaker turns rows into records.
 type recordMaker struct {
-	layout  *layout
-	numbers notation
-	times   *calendar
+	*layout
+	spellings
 
-	values  []float64
-	names   []string
-	experts []string // the last record's, which is never changed
-	stream  string   // likewise
+	// Of the row in hand.
+	values     []float64
+	names      []string
+	keyValues  []string
+	model      string
+	hasIssued  bool
+	outputType string
+
+	named  []string // the last record's, which is never changed
+	stream string   // likewise
+	joined []string // the keyValues that stream was made of
+
+	hubWeekday *time.Weekday
 }
 
-func newRecordMaker(o Options) (m recordMaker, err error) {
-	marks := map[string]byte{"": 0, "point": '.', ".": '.', "comma": ',', ",": ','}
-	mark, ok := marks[o.Decimal]
-	if !ok {
-		return m, fmt.Errorf("--decimal %q is unknown; use point or comma", o.Decimal)
-	}
-	m.numbers.mark = mark
-	m.times, err = newCalendar(o.Dates)
-	return m, err
-}
+// A leftOut is a row of a hub that is not an error, yet cannot be blended.
+type leftOut string
+
+func (l leftOut) Error() string { return string(l) }
 
 // make reads every cell even after a bad one, since each may tell how the file
 // is written, and returns the first error.
 func (m *recordMaker) make(r row) (Record, error) {
 	record := Record{Line: r.line, Row: codec.Row{Actual: math.NaN()}}
-	m.values, m.names = m.values[:0], m.names[:0]
+	m.values, m.names, m.model, m.hasIssued = m.values[:0], m.names[:0], "", false
+	m.keyValues = append(m.keyValues[:0], make([]string, len(m.keys))...)
+	if err := m.checkOutputType(r); err != nil {
+		return record, err
+	}
 	var first error
 	for i := range r.cells {
-		c := &r.cells[i]
+		c, cell := r.columns[i], &r.cells[i]
 		var err error
-		if c.column.role == "" {
-			err = m.layout.admit(*c, r.line)
+		if c.role == "" {
+			err = m.admit(c, *cell, r.line)
 		}
 		if err == nil {
-			if err = m.take(&record, c); err != nil {
-				err = &placeError{r.line, c.column, err}
+			if err = m.take(&record, c, cell); err != nil {
+				err = &format.PlaceError{Line: r.line, Column: c.Column, Err: err}
 			}
 		}
 		if first == nil {
@@ -60,169 +81,163 @@ func (m *recordMaker) make(r row) (Record, error) {
 	if first != nil {
 		return record, first
 	}
-	if c := m.layout.single[roleStream]; c != nil && record.Stream == "" {
-		return record, &placeError{r.line, c, errors.New("the row has no stream: fill it in, or remove the row if it is not a round")}
+	if at, err := m.finish(&record); err != nil {
+		place := &format.PlaceError{Line: r.line, Err: err}
+		if at != nil {
+			place.Column = at.Column
+		}
+		return record, place
 	}
-	if err := m.nameExperts(); err != nil {
-		return record, &placeError{r.line, m.layout.single[roleNames], err}
-	}
-	record.Experts, record.Values = m.experts[:len(m.values)], m.values
 	return record, nil
 }
 
-func (m *recordMaker) take(record *Record, c *cell) (err error) {
-	switch c.column.role {
-	case roleExpert:
+func (m *recordMaker) take(record *Record, c *column, cell *format.Cell) (err error) {
+	switch c.role {
+	case columns.Expert, roleValue:
 		var v float64
-		if v, err = m.number(c); errors.Is(err, errNoNumber) {
+		if v, err = m.value(cell); errors.Is(err, spelling.ErrNoNumber) && c.role == columns.Expert {
 			err = fmt.Errorf("%w; %s", err, ignoreRemedy)
 		}
-		m.names, m.values = append(m.names, c.column.name), append(m.values, v)
-	case roleActual:
-		record.Actual, err = m.number(c)
-	case roleStream:
-		record.Stream, err = m.streamID(c)
-	case roleRound:
-		record.Round, record.HasRound, err = m.round(c)
-	case roleTime:
-		record.Time, err = m.time(c)
-	case roleValues, roleNames:
-		return m.list(c)
+		m.names, m.values = append(m.names, c.Name), append(m.values, v)
+	case columns.Actual:
+		record.Actual, err = m.number(cell)
+	case columns.Stream:
+		m.keyValues[slices.Index(m.keys, c)], err = optionalName(cell)
+	case columns.Round:
+		err = m.takeRound(record, cell)
+	case columns.Time:
+		record.Time, err = m.time(cell)
+	case columns.Horizon:
+		record.Lane.Horizon, record.Lane.HasHorizon, err = m.whole(cell, "be a horizon")
+	case columns.Quantile:
+		record.Lane.Quantile, err = m.quantile(cell)
+	case roleIssued:
+		record.Issued, m.hasIssued, err = m.issued(cell)
+	case roleModel:
+		m.model, err = optionalName(cell)
+	case columns.Losses, columns.Forecasts, columns.Experts:
+		return m.takeList(c, cell)
 	case roleWords:
-		if strings.ContainsAny(c.text, digits) && isNumber(c.text) {
-			err = fmt.Errorf("is a number, but line %d has %.24q: correct that line, or %s", c.column.census.wordLine, c.column.census.word, ignoreRemedy)
+		if spelling.HasDigit(cell.Text) && spelling.IsNumber(cell.Text) {
+			err = fmt.Errorf("is a number, but line %d has %.24q: correct that line, or %s", c.census.wordLine, c.census.word, ignoreRemedy)
 		}
 	}
-	return c.explain(err)
+	return explain(cell, err)
 }
 
-// explain puts a cell's value before what is wrong with it.
-func (c *cell) explain(err error) error {
-	if err == nil {
-		return nil
+// value reads an expert's value.
+func (m *recordMaker) value(c *format.Cell) (float64, error) {
+	if m.options.Guarded && (m.live() || m.single[columns.Actual] != nil) {
+		return m.anyNumber(c)
 	}
-	if notUTF8 := checkUTF8(c.text); notUTF8 != nil {
-		err = notUTF8
-	}
-	switch {
-	case c.text != "":
-		return fmt.Errorf("%.64q %w", c.text, err)
-	case c.kind == kindNumber:
-		return fmt.Errorf("%v %w", c.number, err)
-	}
-	return fmt.Errorf("the value %w", err)
+	return m.number(c)
 }
 
-func (c *cell) isText() bool { return c.kind == kindWritten || c.kind == kindText }
-
-func (c *cell) isMissing() bool {
-	return c.kind == kindMissing || c.isText() && isMissing(c.text) || c.kind == kindNumber && math.IsNaN(c.number)
+// takeRound numbers a date as a live stream does, by its microseconds since 1970.
+func (m *recordMaker) takeRound(record *Record, cell *format.Cell) (err error) {
+	if !m.datedRounds {
+		record.Round, record.HasRound, err = m.whole(cell, "number a round")
+		return err
+	}
+	t, err := m.time(cell)
+	if record.HasRound = !t.IsZero(); record.HasRound {
+		record.Round = t.UnixMicro()
+	}
+	if m.single[columns.Time] == nil {
+		record.Time = t
+	}
+	return err
 }
 
-// number returns NaN for a missing value.
-func (m *recordMaker) number(c *cell) (v float64, err error) {
-	switch {
-	case c.isMissing():
-		return math.NaN(), nil
-	case c.kind == kindNumber:
-		v = c.number
-	case !c.isText():
-		return 0, errNoNumber
-	default:
-		v, err = m.numbers.parse(c.text)
+func (m *recordMaker) issued(c *format.Cell) (at int64, given bool, err error) {
+	if m.issuedInRounds {
+		return m.whole(c, "number a round")
 	}
-	if math.Abs(v) > codec.MaxValue {
-		return 0, fmt.Errorf("is beyond the limit of %g: correct it, or write NA for no value", codec.MaxValue)
-	}
-	return v, err
+	t, err := m.time(c)
+	return t.UnixMicro(), !t.IsZero(), err
 }
 
-func (m *recordMaker) round(c *cell) (round int64, given bool, err error) {
-	if n, err := strconv.ParseInt(c.text, 10, 64); err == nil {
-		return n, true, nil
+// takeList reads the list of values or of their names.
+func (m *recordMaker) takeList(c *column, cell *format.Cell) error {
+	if cell.Kind != format.List && !cell.IsMissing() {
+		return explain(cell, errors.New("is not a list"))
 	}
-	v, err := m.number(c)
-	switch {
-	case errors.Is(err, errAmbiguous):
-		return 0, false, err
-	case err == nil && math.IsNaN(v):
-		return 0, false, nil
-	case err != nil || v != math.Trunc(v) || math.Abs(v) > 1<<53:
-		return 0, false, errors.New("is not a whole number that can number a round: correct it, or leave the column out with --ignore")
-	}
-	return int64(v), true, nil
-}
-
-func (m *recordMaker) time(c *cell) (time.Time, error) {
-	switch {
-	case c.isMissing():
-		return time.Time{}, nil
-	case c.kind == kindDate:
-		return c.time, nil
-	}
-	t, err := m.times.parse(c.text)
-	if err == nil && arrowsafe.CheckTime(t) != nil {
-		err = errors.New("is outside the years 1 to 9999")
-	}
-	return t, err
-}
-
-// streamID takes NA and its kin as names: a stream cannot be missing.
-func (m *recordMaker) streamID(c *cell) (string, error) {
-	if c.text == "" && c.kind != kindList && c.kind != kindDate && c.kind != kindOther {
-		return "", nil
-	}
-	id, err := c.name()
-	switch {
-	case err != nil:
-		return "", err
-	case len(id) > codec.MaxKeyBytes:
-		return "", fmt.Errorf("is longer than the %d bytes that a stream's id may have", codec.MaxKeyBytes)
-	case id != m.stream:
-		m.stream = strings.Clone(id) // so that it does not keep its whole line alive
-	}
-	return m.stream, nil
-}
-
-// name reads the name of a stream or an expert.
-func (c *cell) name() (string, error) {
-	switch {
-	case c.text == "":
-		return "", errors.New("is not a name: use text or a whole number")
-	case c.kind == kindWritten:
-		return normalName(c.text), checkUTF8(c.text)
-	}
-	return c.text, checkUTF8(c.text)
-}
-
-// list reads the list of values or of their names.
-func (m *recordMaker) list(c *cell) error {
-	if c.kind != kindList && !c.isMissing() {
-		return c.explain(errors.New("is not a list"))
-	}
-	for i := range c.items {
-		item := &c.items[i]
+	for i := range cell.Items {
+		item := &cell.Items[i]
 		var err error
-		if c.column.role == roleNames {
-			var name string
-			name, err = item.name()
-			m.names = append(m.names, name)
+		if c.role == columns.Experts {
+			var expert string
+			expert, err = name(item)
+			m.names = append(m.names, expert)
 		} else {
 			var v float64
-			v, err = m.number(item)
+			v, err = m.value(item)
 			m.values = append(m.values, v)
 		}
 		if err != nil {
-			return fmt.Errorf("item %d: %w", i+1, item.explain(err))
+			return fmt.Errorf("item %d: %w", i+1, explain(item, err))
 		}
 	}
-	for _, name := range c.names {
-		m.names = append(m.names, normalName(name))
+	for _, name := range cell.Names {
+		m.names = append(m.names, spelling.Name(name))
 	}
 	return nil
 }
 
-// nameExperts makes m.experts the names of m.values.
+// finish completes a record from all its cells. With an error, it may return the column at fault.
+func (m *recordMaker) finish(record *Record) (*column, error) {
+	if at, err := m.nameStream(); err != nil {
+		return at, err
+	}
+	record.Stream = m.stream
+	if c := m.single[roleModel]; c != nil && len(m.values) > 0 {
+		switch {
+		case math.IsNaN(m.values[0]) && m.model == "":
+			m.values = m.values[:0]
+		case m.model == "":
+			return c, errors.New("the row has a value and no model: fill it in")
+		case columns.Reserved(m.model, false) == columns.Actual && m.single[columns.Actual] == nil: // a wide table was melted whole
+			record.Actual, m.values = m.values[0], m.values[:0]
+		default:
+			m.names[0] = m.model
+		}
+	}
+	if err := m.nameExperts(); err != nil {
+		return m.single[columns.Experts], err
+	}
+	record.Experts, record.Values = m.named[:len(m.values)], m.values
+	if c := m.single[roleIssued]; c != nil && !m.hasIssued && HasValue(m.values) {
+		return c, errors.New("the row does not say when its forecasts were made: fill it in")
+	}
+	if m.hub {
+		return m.single[roleIssued], m.finishHub(record)
+	}
+	return nil, nil
+}
+
+// HasValue reports whether some expert is awake.
+func HasValue(values []float64) bool {
+	return slices.ContainsFunc(values, func(v float64) bool { return !math.IsNaN(v) })
+}
+
+// nameStream makes m.stream the id of m.keyValues.
+func (m *recordMaker) nameStream() (*column, error) {
+	if slices.Equal(m.keyValues, m.joined) {
+		return nil, nil
+	}
+	if i := slices.Index(m.keyValues, ""); i >= 0 {
+		return m.keys[i], errors.New("the row has no stream: fill it in, or remove the row if it is not a round")
+	}
+	id := JoinKeys(m.keyValues)
+	if len(id) > codec.MaxKeyBytes {
+		return m.keys[0], fmt.Errorf("%.64q is longer than the %d bytes that a stream's id may have", id, codec.MaxKeyBytes)
+	}
+	m.stream = strings.Clone(id) // so that it does not keep its whole line alive
+	m.joined = append(m.joined[:0], m.keyValues...)
+	return nil, nil
+}
+
+// nameExperts makes m.named the names of m.values.
 func (m *recordMaker) nameExperts() error {
 	switch {
 	case len(m.values) == 0:
@@ -230,11 +245,11 @@ func (m *recordMaker) nameExperts() error {
 	case len(m.values) > codec.MaxExperts:
 		return fmt.Errorf("the row has %d experts, and a stream may have %d", len(m.values), codec.MaxExperts)
 	case len(m.names) == 0:
-		m.names = positions(len(m.values))
+		m.names = format.Positions(len(m.values))
 	case len(m.names) != len(m.values):
 		return fmt.Errorf("the row has %d names for %d values", len(m.names), len(m.values))
 	}
-	if slices.Equal(m.names, m.experts) {
+	if slices.Equal(m.names, m.named) {
 		return nil
 	}
 	seen := make(map[string]bool, len(m.names))
@@ -247,6 +262,6 @@ func (m *recordMaker) nameExperts() error {
 		}
 		seen[name] = true
 	}
-	m.experts = slices.Clone(m.names)
+	m.named = slices.Clone(m.names)
 	return nil
 }

@@ -1,251 +1,256 @@
-// Package table reads rounds from CSV, TSV, JSON Lines, Arrow and Parquet, as
-// people save them, in memory that does not grow with the number of rows.
+// Package table reads forecasts and losses from tables as people and their
+// tools save them, in memory that does not grow with the number of rows.
 //
-// Each format is a source of rows of cells. Open looks ahead through the first
-// rows to see what each column holds, gives each column a role, and settles how
-// numbers and dates are written. Read then turns each row into a record. A
-// later row that contradicts what was settled is an error.
+// Package format yields a file's cells, and package spelling their numbers and
+// dates. This one knows the shapes: it gives each column a role, and turns each
+// row into records. Package history then puts those in order.
 package table
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
+	"maps"
 	"slices"
 	"strings"
-	"time"
 
-	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/internal/columns"
+	"github.com/squintstream/squintstream/internal/render"
 )
 
-// Options settle what a file does not say itself. All are optional, and errors
-// name each by its flag.
-type Options struct {
-	// Stream, Round, Time and Actual name columns that lack their reserved names.
-	Stream, Round, Time, Actual string
-	// Experts names the experts' columns, and Ignore those to leave out.
-	Experts, Ignore []string
+// A Shape says what a table's records have.
+type Shape struct {
+	// These are the names of the columns that have those roles, or empty.
+	Keys                []string
+	Round, Time, Actual string
 
-	Encoding  string // of text without a byte-order mark; UTF-8 by default
-	Delimiter string // one character, or "tab" or "space"
-	Header    string // the header's line number, or "none"
-	Decimal   string // "point" or "comma"
-	Dates     string // an order, "dmy", "mdy" or "ymd", or the unit of numbers: "excel", "s", "ms", "us" or "ns"
+	HasRound, HasTime, HasActual, HasHorizon, HasIssued bool
+	// IssuedInRounds says that Record.Issued is a round and not a time.
+	IssuedInRounds bool
+	// Long says that a record has one model's value, so that a round has several.
+	Long bool
+	// History says that a flag or the shape makes the streams live, and that the
+	// rows are not in the order in which they were known.
+	History bool
 
-	// Note is told what Read finds after Open, such as a footer that it leaves out.
-	Note func(string)
-	// Progress is told, from any goroutine, the share of a regular file that has been read.
-	Progress func(share float64)
+	// These may differ between a table's files.
+	HasExperts, HasQuantile bool
+	// NeedsActual says that the values' name calls them forecasts.
+	NeedsActual bool
 }
 
-// A Record is one round of one stream. Its Experts are read-only, and stay the
-// same slice for as long as the names stay the same.
-type Record struct {
-	Stream string // "" if the file has no stream column
-	Line   int    // from 1; in Arrow and Parquet, the row
-	codec.Row
+func (l *layout) shape() Shape {
+	has := func(r role) bool { return l.single[r] != nil }
+	name := func(r role) string {
+		if !has(r) {
+			return ""
+		}
+		return l.single[r].Name
+	}
+	s := Shape{
+		Round: name(columns.Round), Time: name(columns.Time), Actual: name(columns.Actual),
+		HasRound: has(columns.Round), HasTime: has(columns.Time) || l.datedRounds || l.datesByHorizon(), HasActual: has(columns.Actual),
+		HasHorizon: has(columns.Horizon), HasIssued: has(roleIssued), IssuedInRounds: l.issuedInRounds, Long: has(roleModel), History: l.history,
+		HasExperts: has(roleValue) || l.list() != nil || len(l.experts()) > 0, HasQuantile: has(columns.Quantile) || l.intervals,
+		NeedsActual: has(roleValue) && l.single[roleValue].is(forecastNames...),
+	}
+	for _, c := range l.keys {
+		s.Keys = append(s.Keys, c.Name)
+	}
+	return s
 }
 
-// A source is a file in one format.
-type source interface {
-	// columns returns those seen so far.
-	columns() []*column
-	// next returns a row that is valid until the next call, or io.EOF.
-	next() (row, error)
-	// ahead yields some of the rows that next will return. It stops short of an error.
-	ahead() iter.Seq[row]
-	// describe names the format, and tells what was left out of it.
-	describe() (format string, notes []string)
+// roles names what all the files of a table must agree on.
+func (s Shape) roles() string {
+	var roles []string
+	for _, key := range s.Keys {
+		roles = append(roles, fmt.Sprintf("the key %.64q", strings.ToLower(key)))
+	}
+	for what, has := range map[string]bool{
+		"a round": s.HasRound, "a time": s.HasTime, "an actual": s.HasActual, "a horizon": s.HasHorizon, "an issue": s.HasIssued,
+		"issues that are rounds": s.IssuedInRounds, "a model": s.Long, "live streams": s.History,
+	} {
+		if has {
+			roles = append(roles, what)
+		}
+	}
+	if slices.Sort(roles[len(s.Keys):]); len(roles) == 0 {
+		return "only experts"
+	}
+	return strings.Join(roles, ", ")
 }
 
-type row struct {
-	line  int
-	cells []cell
-}
-
-// Looking ahead covers surveyRows, and goes on while a question is open. A pipe
-// gets a moment to deliver those rows, and longer if a row depends on them.
-const (
-	surveyRows    = 1000
-	briefPatience = 200 * time.Millisecond
-	longPatience  = 3 * time.Second
-)
-
-// A Reader yields a file's records in order.
-type Reader struct {
-	name    string
+// A Table yields the records of one or more files, one file after another.
+type Table struct {
+	files   []File
 	options Options
-	input   *input
-	source  source
-	layout  *layout
-	records recordMaker
-	sums    columnSums
-	notes   []string
+	shape   Shape
+
+	first   *reader // with rows, which the table is described by
+	current *reader
+	index   int      // of current's file
+	units   []string // of the files so far: "line" or "row"
+
+	leftOut map[leftOut]int
+	alike   lookalikes
+	changes int // files whose experts are not the first one's
 	err     error
 }
 
-// Open reads as much of in as it takes to settle the columns. The format is
-// told by the content; name is for messages.
-func Open(name string, in io.Reader, o Options) (*Reader, error) {
-	r := &Reader{name: name, options: o, input: newInput(in, o.Progress)}
-	r.options.Note = func(note string) {
-		if o.Note != nil {
-			o.Note(name + ": " + note)
+// A Record's Line has its file's index above this many bits.
+const lineBits = 40
+
+// Open reads as much of the first file as it takes to settle the columns.
+func Open(files []File, o Options) (*Table, error) {
+	if o.Note == nil {
+		o.Note = func(string) {}
+	}
+	t := &Table{files: files, options: o, index: -1, leftOut: map[leftOut]int{}}
+	if err := t.advance(); err != nil {
+		return nil, err
+	}
+	t.first, t.shape = t.current, t.current.shape()
+	return t, nil
+}
+
+// advance opens the next file. Among several, it passes over those without
+// rows, which cannot show what their columns hold.
+func (t *Table) advance() (err error) {
+	for {
+		if err := t.Close(); err != nil {
+			return err
 		}
-	}
-	if err := r.open(); err != nil {
-		return nil, errors.Join(r.explain(err), r.Close())
-	}
-	return r, nil
-}
-
-func (r *Reader) open() (err error) {
-	if r.records, err = newRecordMaker(r.options); err != nil {
-		return err
-	}
-	if r.source, err = r.input.open(r.options); err != nil {
-		return err
-	}
-	r.survey()
-	if r.layout, err = newLayout(r.source.columns(), r.options); err != nil {
-		return err
-	}
-	r.records.layout = r.layout
-	r.settle()
-	return nil
-}
-
-// survey finds what each column holds.
-func (r *Reader) survey() {
-	rows := 0
-	for row := range r.source.ahead() {
-		rows++
-		for _, c := range row.cells {
-			if rows <= surveyRows || c.column.kind() == kindMissing {
-				c.column.census.count(c, row.line)
+		t.index++
+		o, index := t.options, t.index
+		if o.Progress != nil {
+			o.Progress = func(share float64) { t.options.Progress((float64(index) + share) / float64(len(t.files))) }
+		}
+		t.current, err = openReader(t.files[index], o)
+		t.units = append(t.units, "")
+		if r := t.current; r != nil && r.empty && len(t.files) > 1 {
+			if index+1 < len(t.files) {
+				continue
+			} else if t.first != nil {
+				return io.EOF
 			}
 		}
-		if rows >= surveyRows && !slices.ContainsFunc(r.source.columns(), (*column).undecided) {
-			return
+		if err != nil {
+			return errors.Join(err, t.Close())
 		}
+		t.units[index] = t.current.file.Unit()
+		return t.compare()
 	}
 }
 
-// settle reads rows for what they reveal of the decimal mark and the order of
-// dates, until those of them that were ambiguous no longer are.
-func (r *Reader) settle() {
-	numbers, rows, patient := &r.records.numbers, 0, false
-	var spellings streamSpellings
-	for row := range r.source.ahead() {
-		record, _ := r.records.make(row)
-		if rows++; rows <= surveyRows {
-			spellings.add(record.Stream)
-		}
-		numbersInDoubt := numbers.doubted && numbers.mark == 0
-		if rows >= surveyRows && !numbersInDoubt && !r.records.times.inDoubt() {
-			break
-		}
-		if r.input.lines != nil && !patient && (numbersInDoubt && !r.presumesPoint() || r.records.times.inDoubt()) {
-			r.input.lines.patience, patient = longPatience, true
-		}
+// compare holds a later file to the first.
+func (t *Table) compare() error {
+	first, r := t.first, t.current
+	if first == nil {
+		return nil
 	}
-	numbers.presumed = r.presumesPoint()
-	r.notes = spellings.notes
-}
-
-// presumesPoint reports whether 1.234 is taken to have a decimal point where no
-// other number tells. Semicolons are the sign of a locale in which it has none.
-func (r *Reader) presumesPoint() bool {
-	d, ok := r.source.(*delimited)
-	return !ok || d.delimiter != ";"
+	if a, b := t.shape.roles(), r.shape().roles(); a != b {
+		return fmt.Errorf("%s has %s, but %s has %s: read them apart, or name their columns alike", r.name, b, first.name, a)
+	}
+	changed := where(slices.Concat(r.experts(), first.experts()), func(c *column) bool {
+		return len(named(first.experts(), c.Name)) != len(named(r.experts(), c.Name))
+	})
+	const mostNotes = 3
+	if len(changed) > 0 && t.changes < mostNotes {
+		t.changes++
+		r.options.Note(fmt.Sprintf("its experts differ from those of %s by %s", first.name, mentions(changed)))
+	}
+	return nil
 }
 
 // Read returns the next record, or io.EOF. Its Values are valid until the next
 // call. After an error, Read returns that error again.
-func (r *Reader) Read() (Record, error) {
-	if r.err != nil {
-		return Record{}, r.err
-	}
-	record, err := r.read()
-	if err != nil {
-		r.err = r.explain(err)
-		return Record{}, r.err
-	}
-	return record, nil
-}
-
-func (r *Reader) read() (Record, error) {
-	row, err := r.source.next()
-	if err != nil {
-		return Record{}, err
-	}
-	record, err := r.records.make(row)
-	if err != nil {
-		return Record{}, err
-	}
-	if d, ok := r.source.(*delimited); ok && r.sums.add(record) && record.Time.IsZero() && !r.HasStreams() && d.atEnd() {
-		r.options.Note(fmt.Sprintf("line %d holds the sums of the rows above, and is left out as a footer and not a round", row.line))
-		return r.read()
-	}
-	return record, nil
-}
-
-// Forecasts reports whether the values are forecasts of an actual value rather than losses.
-func (r *Reader) Forecasts() bool { return r.layout.single[roleActual] != nil }
-
-// HasStreams reports whether the file has a stream column.
-func (r *Reader) HasStreams() bool { return r.layout.single[roleStream] != nil }
-
-// Live reports whether Read may have to wait for a writer, as on a pipe.
-func (r *Reader) Live() bool { return r.input.live }
-
-// Where names a record's Line for a message: "line 7", or "row 7" in a format without lines.
-func (r *Reader) Where(line int) string {
-	if r.input.lines == nil {
-		return fmt.Sprintf("row %d", line)
-	}
-	return fmt.Sprintf("line %d", line)
-}
-
-// Close frees what Open took. It does not close Open's argument.
-func (r *Reader) Close() error { return r.input.close() }
-
-// A placeError is a fault in one line and, unless column is nil, in one cell.
-type placeError struct {
-	line   int
-	column *column
-	err    error
-}
-
-func (e *placeError) Error() string { return e.err.Error() }
-func (e *placeError) Unwrap() error { return e.err }
-
-// explain puts the file's name and the place before an error.
-func (r *Reader) explain(err error) error {
-	if err == io.EOF {
-		return err
-	}
-	place := []string{r.name}
-	if at, ok := errors.AsType[*placeError](err); ok {
-		if at.line > 0 {
-			place = append(place, r.Where(at.line))
+func (t *Table) Read() (Record, error) {
+	for t.err == nil {
+		record, err := t.current.read()
+		if err == nil {
+			record.Line |= t.index << lineBits
+			t.alike.add(record.Stream, t.current.options.Note)
+			return record, nil
 		}
-		if at.column != nil {
-			place = append(place, "column "+at.column.label())
+		if why, ok := errors.AsType[leftOut](err); ok {
+			t.leaveOut(why)
+			continue
+		}
+		if t.err = err; err == io.EOF && t.index+1 < len(t.files) {
+			t.err = t.advance()
+		}
+		if t.err == io.EOF {
+			for _, why := range slices.Sorted(maps.Keys(t.leftOut)) {
+				t.options.Note(fmt.Sprintf("Left out %s %s.", render.Count(t.leftOut[why], "row"), why))
+			}
 		}
 	}
-	return fmt.Errorf("%s: %w", strings.Join(place, ", "), err)
+	return Record{}, t.err
 }
 
-// flag returns the name that the options give to the column of a role.
-func (o Options) flag(r role) string {
-	return map[role]string{roleStream: o.Stream, roleRound: o.Round, roleTime: o.Time, roleActual: o.Actual}[r]
+func (t *Table) leaveOut(why leftOut) {
+	const mostReasons = 10
+	if t.leftOut[why] == 0 && len(t.leftOut) >= mostReasons {
+		why = "of other output types"
+	}
+	t.leftOut[why]++
 }
 
-// names reports whether a field is a name that a header is known to hold.
-func (o Options) names(field string) bool {
-	return slices.ContainsFunc(singleRoles, func(r role) bool { return strings.EqualFold(field, cmp.Or(o.flag(r), string(r))) }) ||
-		slices.Contains(o.Experts, field)
+// Ahead yields some of the first records, without using them up. It must come before Read.
+func (t *Table) Ahead() iter.Seq[Record] {
+	return func(yield func(Record) bool) {
+		for record := range t.current.ahead() {
+			if record.Line |= t.index << lineBits; !yield(record) {
+				return
+			}
+		}
+	}
+}
+
+// Again opens the same files once more, without notes. It returns nil if one of
+// them is a pipe.
+func (t *Table) Again() (*Table, error) {
+	if slices.ContainsFunc(t.files, func(f File) bool { return !f.again() }) {
+		return nil, nil
+	}
+	o := t.options
+	o.Note, o.Progress = nil, nil
+	return Open(t.files, o)
+}
+
+// Shape says what the records have.
+func (t *Table) Shape() Shape { return t.shape }
+
+// Keys returns the values of the key columns in the last record. They are valid until the next.
+func (t *Table) Keys() []string { return t.current.keyValues }
+
+// Several reports whether the table has more than one file.
+func (t *Table) Several() bool { return len(t.files) > 1 }
+
+// Piped reports whether Read may have to wait for a writer.
+func (t *Table) Piped() bool { return t.first.file.Piped() }
+
+// Where names a record's Line for a message: "line 7", or "row 7" in a format
+// without lines. Among several files it adds the file's name. It may be called
+// during a Read only if the table has one file.
+func (t *Table) Where(line int) string {
+	index := line >> lineBits
+	unit := "row" // of a file that only another Table has reached
+	if index < len(t.units) {
+		unit = t.units[index]
+	}
+	place := fmt.Sprintf("%s %d", unit, line&(1<<lineBits-1))
+	if t.Several() {
+		place += " of " + t.files[index].Name
+	}
+	return place
+}
+
+// Close closes the file that is open.
+func (t *Table) Close() error {
+	if t.current == nil {
+		return nil
+	}
+	return t.current.close()
 }

@@ -21,9 +21,14 @@ type reading struct {
 	err     error
 }
 
+// patience is how long a pipe may take over the rows that are looked ahead at.
+const patience = 200 * time.Millisecond
+
+func open(in io.Reader, o Options) (*Table, error) { return Open([]File{Stream("f", in)}, o) }
+
 func read(in io.Reader, o Options) (got reading) {
 	o.Note = func(note string) { got.told += "\n" + note }
-	r, err := Open("f", in, o)
+	r, err := open(in, o)
 	if err != nil {
 		return reading{err: err}
 	}
@@ -51,6 +56,12 @@ func show(r Record) string {
 	}
 	if !r.Time.IsZero() {
 		parts = append(parts, strings.TrimSuffix(r.Time.Format(time.RFC3339Nano), "T00:00:00Z"))
+	}
+	if r.Lane.HasHorizon {
+		parts = append(parts, fmt.Sprint("h", r.Lane.Horizon))
+	}
+	if r.Lane.Quantile > 0 {
+		parts = append(parts, fmt.Sprint("q", r.Lane.Quantile))
 	}
 	if !math.IsNaN(r.Actual) {
 		parts = append(parts, fmt.Sprint("y=", r.Actual))
@@ -138,14 +149,14 @@ func TestARowFromAPipeIsNotHeldBack(t *testing.T) {
 		taken := make(chan bool)
 		go func() {
 			_, _ = io.WriteString(feed, lines[0])
-			time.Sleep(briefPatience + 50*time.Millisecond) // the header alone must not be taken for the file
+			time.Sleep(patience + 50*time.Millisecond) // the header alone must not be taken for the file
 			for _, line := range lines[1:] {
 				_, _ = io.WriteString(feed, line)
 				<-taken // the test hangs if the reader wants more first
 			}
 			_ = feed.Close()
 		}()
-		r, err := Open("f", in, Options{})
+		r, err := open(in, Options{})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -165,7 +176,7 @@ func TestTotalsAreLeftOutWhenAPipeIsSlowToEnd(t *testing.T) {
 	in, feed := io.Pipe()
 	go func() {
 		_, _ = io.WriteString(feed, "stream,a\nn,1\nTotal,1\n")
-		time.Sleep(3 * briefPatience)
+		time.Sleep(3 * patience)
 		_ = feed.Close()
 	}()
 	if got := read(in, Options{}); !cmp.Equal(got.records, want("n a=1")) || got.err != nil {
@@ -210,7 +221,7 @@ func TestMemoryDoesNotGrowWithTheRows(t *testing.T) {
 		"Arrow":      arrowStream(t, longTable(t, rows, 1000)...),
 		"Parquet":    parquetBytes(t, longTable(t, rows, rows)...),
 	} {
-		r, err := Open("f", bytes.NewReader(file), Options{})
+		r, err := open(bytes.NewReader(file), Options{})
 		if err != nil {
 			t.Fatal(name, err)
 		}

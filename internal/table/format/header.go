@@ -1,4 +1,4 @@
-package table
+package format
 
 import (
 	"cmp"
@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/squintstream/squintstream/internal/table/spelling"
 )
 
 // topRows is how many rows are searched for the header.
@@ -135,7 +137,7 @@ func (d *delimited) top(delimiter string) top {
 		if filled(fields) > 0 {
 			row := topRow{fields: fields, start: i, end: next}
 			for _, field := range fields {
-				if isNumber(field) {
+				if spelling.IsNumber(field) {
 					row.numbers++
 				}
 			}
@@ -167,7 +169,7 @@ func (t top) likeliestHeader(o Options) int {
 		}
 		score := 2 * filled(slices.Compact(slices.Sorted(slices.Values(row.fields))))
 		switch {
-		case t.isFull(i) && slices.ContainsFunc(row.fields, o.names):
+		case t.isFull(i) && slices.ContainsFunc(row.fields, o.IsName):
 			score += 2 * t.width
 		case isComment(row.fields[0]):
 			score = 1
@@ -193,24 +195,24 @@ func (t top) isHeader(i int, o Options) bool {
 	if n := len(row.fields); n < t.width-1 || n == 1 && t.width > 1 {
 		return false
 	}
-	if slices.ContainsFunc(row.fields, o.names) {
+	if slices.ContainsFunc(row.fields, o.IsName) {
 		return true
 	}
 	if row.numbers == 0 {
-		return slices.ContainsFunc(row.fields, func(f string) bool { return !isMissing(f) }) && !slices.ContainsFunc(row.fields, isDate)
+		return slices.ContainsFunc(row.fields, func(f string) bool { return !spelling.IsMissing(f) }) && !slices.ContainsFunc(row.fields, spelling.IsDate)
 	}
 	// pandas numbers the columns that have no names.
 	numbered := row.fields
 	if numbered[0] == "" {
 		numbered = numbered[1:]
 	}
-	if len(row.fields) > 2 && slices.Equal(numbered, positions(len(numbered))) {
+	if len(row.fields) > 2 && slices.Equal(numbered, Positions(len(numbered))) {
 		return true
 	}
 	// Some names are numbers, as those of quantiles are, but one is not.
 	if i+1 < len(t.rows) && len(row.fields) == len(t.rows[i+1].fields) && t.isFull(i) {
 		for c, below := range t.rows[i+1].fields {
-			if kindOf(row.fields[c]) == kindText && (isNumber(below) || isDate(below)) || c == 0 && row.fields[0] == "" && isDate(below) {
+			if KindOf(row.fields[c]) == Text && (spelling.IsNumber(below) || spelling.IsDate(below)) || c == 0 && row.fields[0] == "" && spelling.IsDate(below) {
 				return true
 			}
 		}
@@ -225,10 +227,10 @@ func (d *delimited) takeHeader(t top, o Options) ([]string, error) {
 		return nil, errors.New("the file is empty")
 	case o.Header == "none":
 		d.width = t.width
-		return positions(t.width), nil
+		return Positions(t.width), nil
 	case t.header < 0:
 		line := d.lines.dropped + t.rows[0].start + 1
-		return nil, &placeError{line: line, err: fmt.Errorf("no line names the %d columns: pass --header none to number them from 0, "+
+		return nil, &PlaceError{Line: line, Err: fmt.Errorf("no line names the %d columns: pass --header none to number them from 0, "+
 			"--header LINE if the names are numbers, or --delimiter if the columns are split wrongly", t.width)}
 	}
 	header, body := t.rows[t.header], t.rows[t.header+1:]
@@ -238,7 +240,7 @@ func (d *delimited) takeHeader(t top, o Options) ([]string, error) {
 		d.header = header.fields
 	}
 	if isComment(names[0]) { // as numpy.savetxt writes it
-		names[0] = trim(names[0][1:])
+		names[0] = spelling.Trim(names[0][1:])
 	}
 	if t.delimiter == " " && names[0] == "#" && len(names) == t.width+1 {
 		names = names[1:]
@@ -267,16 +269,16 @@ func (d *delimited) takeHeader(t top, o Options) ([]string, error) {
 // isUnits reports whether row, which follows the header, has neither numbers nor
 // dates, and has a word or a dash above a number or a gap above a label.
 func isUnits(row, next topRow) bool {
-	if row.numbers > 0 || len(row.fields) != len(next.fields) || slices.ContainsFunc(row.fields, isDate) {
+	if row.numbers > 0 || len(row.fields) != len(next.fields) || slices.ContainsFunc(row.fields, spelling.IsDate) {
 		return false
 	}
 	for c, field := range row.fields {
-		switch kindOf(next.fields[c]) {
-		case kindNumber:
-			if field == "-" || !isMissing(field) && !isFailedNumber(field) {
+		switch KindOf(next.fields[c]) {
+		case Number:
+			if field == "-" || !spelling.IsMissing(field) && !spelling.IsFailedNumber(field) {
 				return true
 			}
-		case kindText, kindDate:
+		case Text, Date:
 			if field == "" {
 				return true
 			}
@@ -297,8 +299,8 @@ func filled(fields []string) (n int) {
 	return n
 }
 
-// positions returns "0", "1", and so on: the names of experts that have none.
-func positions(n int) []string {
+// Positions returns "0", "1", and so on: the names of experts that have none.
+func Positions(n int) []string {
 	names := make([]string, n)
 	for i := range names {
 		names[i] = strconv.Itoa(i)

@@ -1,4 +1,4 @@
-package table
+package spelling
 
 import (
 	"bufio"
@@ -28,11 +28,11 @@ var byteOrderMarks = []struct {
 	{"\xef\xbb\xbf", "UTF-8", encoding.Nop}, // the mark is trimmed from the first line
 }
 
-// decode turns in into UTF-8, and names the encoding unless it is the default.
+// Decode turns in into UTF-8, and names the encoding unless it is the default.
 // A byte-order mark wins over the given encoding. Code pages carry no mark and
-// are never guessed: bytes that are not UTF-8 pass through, and checkUTF8
+// are never guessed: bytes that are not UTF-8 pass through, and CheckUTF8
 // refuses them where they matter.
-func decode(in *bufio.Reader, given string) (io.Reader, string, error) {
+func Decode(in *bufio.Reader, given string) (io.Reader, string, error) {
 	chosen, name := encoding.Nop, given
 	start, _ := in.Peek(4)
 	switch {
@@ -68,7 +68,8 @@ func encodingNamed(name string) (encoding.Encoding, error) {
 	return nil, fmt.Errorf("--encoding %q is unknown; use a name such as windows-1252, windows-1251, macintosh, gbk, shift_jis or euc-kr", name)
 }
 
-func checkUTF8(text string) error {
+// CheckUTF8 names the flag for text that is in a code page.
+func CheckUTF8(text string) error {
 	if utf8.ValidString(text) {
 		return nil
 	}

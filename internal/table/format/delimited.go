@@ -1,10 +1,13 @@
-package table
+package format
 
 import (
 	"errors"
 	"fmt"
+	"io"
 	"iter"
 	"slices"
+
+	"github.com/squintstream/squintstream/internal/table/spelling"
 )
 
 // delimited is the source for CSV, TSV and their kin.
@@ -13,13 +16,13 @@ type delimited struct {
 	delimiter  string
 	header     []string // as written; nil if a row of data could look the same
 	headerLine int
-	heads      []*column
+	heads      []*Column
 	width      int // of a row, with any delimiters at its end
 	notes      []string
 	note       func(string)
 
 	fields []string
-	cells  []cell
+	cells  []Cell
 
 	// Rows of bare delimiters are held back until a row follows them. Between
 	// rows they are rounds in which nobody is awake; at the end they are padding.
@@ -35,12 +38,12 @@ func openDelimited(l *lines, o Options) (*delimited, error) {
 		return nil, err
 	}
 	for i, name := range names {
-		d.heads = append(d.heads, &column{name: normalName(name), position: i + 1, line: d.headerLine, declared: kindWritten})
+		d.heads = append(d.heads, &Column{Name: spelling.Name(name), Position: i + 1, Line: d.headerLine, Declared: Written})
 	}
 	return d, nil
 }
 
-func (d *delimited) columns() []*column { return d.heads }
+func (d *delimited) columns() []*Column { return d.heads }
 
 func (d *delimited) describe() (string, []string) {
 	format := "text in one column"
@@ -55,15 +58,15 @@ func (d *delimited) describe() (string, []string) {
 	return format, d.notes
 }
 
-func (d *delimited) next() (row, error) {
+func (d *delimited) next() (Row, error) {
 	d.lines.patience = briefPatience
 	for {
 		line := d.lines.dropped + 1
 		fields, end, err := split(d.fields[:0], d.lines.get, 0, d.delimiter)
 		if errors.Is(err, errOpenQuote) || errors.Is(err, errAfterQuote) {
-			return row{}, &placeError{line: line, err: err}
+			return Row{}, &PlaceError{Line: line, Err: err}
 		} else if err != nil {
-			return row{}, err
+			return Row{}, err
 		}
 		d.fields = fields
 		switch {
@@ -83,7 +86,7 @@ func (d *delimited) next() (row, error) {
 		}
 		d.lines.drop(end)
 		if !d.fits(fields) {
-			return row{}, &placeError{line: line, err: fmt.Errorf("the row has %d fields and the header %d: "+
+			return Row{}, &PlaceError{Line: line, Err: fmt.Errorf("the row has %d fields and the header %d: "+
 				"give each column a field, and quote any that holds a %q; --header and --delimiter override what was detected",
 				len(fields), len(d.heads), d.delimiter)}
 		}
@@ -95,8 +98,8 @@ func (d *delimited) next() (row, error) {
 	}
 }
 
-func (d *delimited) ahead() iter.Seq[row] {
-	return func(yield func(row) bool) {
+func (d *delimited) ahead() iter.Seq[Row] {
+	return func(yield func(Row) bool) {
 		for i := 0; ; {
 			fields, end, err := split(d.fields[:0], d.lines.peek, i, d.delimiter)
 			if err != nil {
@@ -111,6 +114,11 @@ func (d *delimited) ahead() iter.Seq[row] {
 	}
 }
 
+func (d *delimited) empty() bool {
+	_, _, err := d.filledRow(0)
+	return err == io.EOF
+}
+
 // isFiller reports whether a row is empty, or is the header again, as it is
 // where files were joined.
 func (d *delimited) isFiller(fields []string) bool {
@@ -120,7 +128,7 @@ func (d *delimited) isFiller(fields []string) bool {
 // labelsRows reports whether a column tells the rows apart, so that a row in
 // which it is empty cannot be a round.
 func (d *delimited) labelsRows() bool {
-	return slices.ContainsFunc(d.heads, func(c *column) bool { return c.role == roleStream || c.role == roleRound || c.role == roleTime })
+	return slices.ContainsFunc(d.heads, func(c *Column) bool { return c.Use == AsKey })
 }
 
 // fits allows a row to differ from the header only by empty columns at the end.
@@ -128,13 +136,13 @@ func (d *delimited) fits(fields []string) bool {
 	if len(fields) >= len(d.heads) {
 		return len(fields) <= d.width && filled(fields[len(d.heads):]) == 0
 	}
-	return !slices.ContainsFunc(d.heads[len(fields):], func(c *column) bool { return c.name != "" })
+	return !slices.ContainsFunc(d.heads[len(fields):], func(c *Column) bool { return c.Name != "" })
 }
 
-func (d *delimited) row(line int, fields []string) row {
+func (d *delimited) row(line int, fields []string) Row {
 	d.cells = d.cells[:0]
 	for i, c := range d.heads[:min(len(d.heads), len(fields))] {
-		d.cells = append(d.cells, cell{column: c, kind: kindWritten, text: fields[i]})
+		d.cells = append(d.cells, Cell{Column: c, Kind: Written, Text: fields[i]})
 	}
-	return row{line: line, cells: d.cells}
+	return Row{Line: line, Cells: d.cells}
 }

@@ -1,4 +1,4 @@
-package table
+package spelling
 
 import (
 	"errors"
@@ -11,7 +11,7 @@ import (
 	"time"
 )
 
-// The values of Options.Dates: orders of a date's parts, and units of a time
+// The values of --dates: orders of a date's parts, and units of a time
 // that is written as a number.
 var (
 	dateOrders = []string{"dmy", "mdy", "ymd"}
@@ -22,37 +22,53 @@ var (
 
 var errNoDate = errors.New("is not a date; write it like 2024-01-31 or 2024-01-31 14:30:00+01:00")
 
-// A calendar reads the times of one column. Each date rules out the orders
+// A Calendar reads the times of one column. Each date rules out the orders
 // under which it would be impossible. A time without a zone is in UTC.
-type calendar struct {
+type Calendar struct {
 	orders  []string // those still possible
 	unit    string   // of numbers; "" while it is unknown
 	doubted bool     // an ambiguous date was seen
 }
 
-func (c *calendar) inDoubt() bool { return c.doubted && len(c.orders) > 1 }
+// InDoubt reports whether a date was seen that is still ambiguous.
+func (c *Calendar) InDoubt() bool { return c.doubted && len(c.orders) > 1 }
 
-func newCalendar(dates string) (*calendar, error) {
+// NewCalendar takes the value of --dates.
+func NewCalendar(dates string) (*Calendar, error) {
 	_, isUnit := dateUnits[dates]
 	switch {
 	case dates == "", isUnit:
-		return &calendar{orders: dateOrders, unit: dates}, nil
+		return &Calendar{orders: dateOrders, unit: dates}, nil
 	case slices.Contains(dateOrders, dates):
-		return &calendar{orders: []string{dates}}, nil
+		return &Calendar{orders: []string{dates}}, nil
 	}
 	return nil, fmt.Errorf("--dates %q is unknown; use dmy, mdy, ymd, excel, s, ms, us or ns", dates)
 }
 
-// isDate reports whether text is a date in any order.
-func isDate(text string) bool {
-	if len(text) > 64 || !strings.ContainsAny(text, digits) || isNumber(text) {
-		return false
+// Describe says what was settled, after a comma, if anything had to be.
+func (c *Calendar) Describe() string {
+	switch {
+	case c.unit == "excel":
+		return ", a spreadsheet's serial days"
+	case c.unit != "":
+		return ", Unix time in " + c.unit
+	case len(c.orders) == 1:
+		return map[string]string{"dmy": ", day first", "mdy": ", month first", "ymd": ", year first"}[c.orders[0]]
 	}
-	_, err := (&calendar{orders: dateOrders}).spelled(text)
-	return err == nil || errors.Is(err, errAmbiguous)
+	return ""
 }
 
-func (c *calendar) parse(text string) (time.Time, error) {
+// IsDate reports whether text is a date in any order.
+func IsDate(text string) bool {
+	if len(text) > 64 || !HasDigit(text) || IsNumber(text) {
+		return false
+	}
+	_, err := (&Calendar{orders: dateOrders}).spelled(text)
+	return err == nil || errors.Is(err, ErrAmbiguous)
+}
+
+// Parse reads a date, a time or a number that stands for one.
+func (c *Calendar) Parse(text string) (time.Time, error) {
 	// The fast path: what programs write.
 	if len(text) >= len(time.DateOnly) && text[4] == '-' {
 		for _, layout := range []string{time.DateTime, time.RFC3339, time.DateOnly} {
@@ -61,14 +77,14 @@ func (c *calendar) parse(text string) (time.Time, error) {
 			}
 		}
 	}
-	if v, ok := plainNumber(strings.Replace(text, ",", ".", 1)); ok {
+	if v, ok := PlainNumber(strings.Replace(text, ",", ".", 1)); ok {
 		return c.counted(text, v)
 	}
 	return c.spelled(text)
 }
 
 // counted reads a time that is written as the number v.
-func (c *calendar) counted(text string, v float64) (time.Time, error) {
+func (c *Calendar) counted(text string, v float64) (time.Time, error) {
 	if c.unit == "" {
 		const compact = "20060102150405"
 		if n := len(text); n >= 4 && n <= len(compact) && n%2 == 0 && (text[:2] == "19" || text[:2] == "20") {
@@ -127,7 +143,7 @@ var orderedDates = map[string][]string{
 }
 
 // spelled reads a date, with or without a time of day.
-func (c *calendar) spelled(text string) (time.Time, error) {
+func (c *Calendar) spelled(text string) (time.Time, error) {
 	if m := quarter.FindStringSubmatch(text); m != nil {
 		text = fmt.Sprintf("%s-%d", m[1], 3*(m[2][0]-'1')+1)
 	}
@@ -143,7 +159,7 @@ func (c *calendar) spelled(text string) (time.Time, error) {
 	return day.Add(clock), err
 }
 
-func (c *calendar) day(text string) (time.Time, error) {
+func (c *Calendar) day(text string) (time.Time, error) {
 	parts := strings.TrimSpace(dateGaps.ReplaceAllString(text, " "))
 	if t, ok := firstLayout(plainDates, parts); ok {
 		return t, nil
@@ -169,7 +185,7 @@ func (c *calendar) day(text string) (time.Time, error) {
 	c.orders = orders
 	if len(slices.CompactFunc(days, time.Time.Equal)) > 1 {
 		c.doubted = true
-		return time.Time{}, fmt.Errorf("%w: pass %s", errAmbiguous, strings.Join(hints, ", or "))
+		return time.Time{}, fmt.Errorf("%w: pass %s", ErrAmbiguous, strings.Join(hints, ", or "))
 	}
 	return days[0], nil
 }

@@ -1,4 +1,4 @@
-package table
+package spelling
 
 import (
 	"errors"
@@ -12,17 +12,16 @@ import (
 	"golang.org/x/text/width"
 )
 
-const digits = "0123456789"
-
-// errAmbiguous marks a value that has two readings. Another value in the same
+// ErrAmbiguous marks a value that has two readings. Another value in the same
 // file may rule one of them out.
-var errAmbiguous = errors.New("is ambiguous")
+var ErrAmbiguous = errors.New("is ambiguous")
 
-var errNoNumber = errors.New("is not a number: correct it, or write NA for no value")
+// ErrNoNumber marks a value that is a number under no notation.
+var ErrNoNumber = errors.New("is not a number: correct it, or write NA for no value")
 
-// isMissing reports whether text is one of the ways in which R, pandas,
+// IsMissing reports whether text is one of the ways in which R, pandas,
 // spreadsheets, databases and people write "no value".
-func isMissing(text string) bool {
+func IsMissing(text string) bool {
 	if len(text) > len("missing") {
 		return false
 	}
@@ -34,17 +33,36 @@ func isMissing(text string) bool {
 	return false
 }
 
-// A notation reads the numbers of one file. The first number that can be read
+// A Notation reads the numbers of one file. The first number that can be read
 // with only one decimal mark fixes the mark for all the others.
-type notation struct {
+type Notation struct {
 	mark     byte // '.', ',' or 0 while it is unknown
 	presumed bool // 1.234 has a decimal point, unless mark says otherwise
 	doubted  bool // an ambiguous number was seen
 }
 
-func (n *notation) parse(text string) (float64, error) {
+// NewNotation takes the value of --decimal.
+func NewNotation(decimal string) (*Notation, error) {
+	mark, ok := map[string]byte{"": 0, "point": '.', ".": '.', "comma": ',', ",": ','}[decimal]
+	if !ok {
+		return nil, fmt.Errorf("--decimal %q is unknown; use point or comma", decimal)
+	}
+	return &Notation{mark: mark}, nil
+}
+
+// InDoubt reports whether a number was seen that is still ambiguous.
+func (n *Notation) InDoubt() bool { return n.doubted && n.mark == 0 }
+
+// HasComma reports whether the decimal mark is known to be a comma.
+func (n *Notation) HasComma() bool { return n.mark == ',' }
+
+// PresumePoint has 1.234 read with a decimal point, unless a number has told otherwise.
+func (n *Notation) PresumePoint() { n.presumed = true }
+
+// Parse reads a number.
+func (n *Notation) Parse(text string) (float64, error) {
 	if n.mark == '.' {
-		if v, ok := plainNumber(text); ok {
+		if v, ok := PlainNumber(text); ok {
 			return v, nil
 		}
 	}
@@ -52,7 +70,7 @@ func (n *notation) parse(text string) (float64, error) {
 	comma, withComma := spelledNumber(text, ',')
 	switch {
 	case !withPoint && !withComma:
-		return 0, errNoNumber
+		return 0, ErrNoNumber
 	case withPoint && withComma && point == comma:
 		return point, nil
 	case n.mark != 0:
@@ -62,7 +80,7 @@ func (n *notation) parse(text string) (float64, error) {
 		n.mark = ','
 	default:
 		n.doubted = true
-		return 0, fmt.Errorf("%w: pass --decimal point if it is %v, or --decimal comma if it is %v", errAmbiguous, point, comma)
+		return 0, fmt.Errorf("%w: pass --decimal point if it is %v, or --decimal comma if it is %v", ErrAmbiguous, point, comma)
 	}
 	switch {
 	case n.mark == '.' && withPoint:
@@ -73,8 +91,8 @@ func (n *notation) parse(text string) (float64, error) {
 	return 0, fmt.Errorf("is not a number with the decimal mark %q that the file is read with (see --decimal)", n.mark)
 }
 
-// isNumber reports whether text is a number with either decimal mark.
-func isNumber(text string) bool {
+// IsNumber reports whether text is a number with either decimal mark.
+func IsNumber(text string) bool {
 	if _, ok := spelledNumber(text, '.'); ok {
 		return true
 	}
@@ -84,15 +102,15 @@ func isNumber(text string) bool {
 
 var formulaError = regexp.MustCompile(`^(#[A-Z/0]+[!?]|#{3,}|Err:\d+)$`)
 
-// isFailedNumber reports whether text stands where a number was meant: it is a
+// IsFailedNumber reports whether text stands where a number was meant: it is a
 // formula's error, or a number with signs from a code page.
-func isFailedNumber(text string) bool {
-	return formulaError.MatchString(text) || !utf8.ValidString(text) && isNumber(asWestern(text))
+func IsFailedNumber(text string) bool {
+	return formulaError.MatchString(text) || !utf8.ValidString(text) && IsNumber(asWestern(text))
 }
 
-// plainNumber reads a number as programs write it. One that is too large
+// PlainNumber reads a number as programs write it. One that is too large
 // becomes infinite.
-func plainNumber(text string) (float64, bool) {
+func PlainNumber(text string) (float64, bool) {
 	if strings.ContainsAny(text, "xX_nN") && !strings.Contains(strings.ToLower(text), "inf") {
 		return 0, false // ParseFloat would take hexadecimal and NaN
 	}
@@ -112,7 +130,7 @@ var typography = strings.NewReplacer("−", "-", "–", "-", "’", "'", "\u00a0
 // separators, a currency or percent sign, or an accountant's minus.
 func spelledNumber(text string, mark byte) (float64, bool) {
 	if mark == '.' || !strings.Contains(text, ".") {
-		if v, ok := plainNumber(text); ok {
+		if v, ok := PlainNumber(text); ok {
 			return v, true
 		}
 	}
@@ -142,5 +160,15 @@ func spelledNumber(text string, mark byte) (float64, bool) {
 	if hasMark {
 		whole += "." + fraction
 	}
-	return plainNumber(sign + whole + exponent)
+	return PlainNumber(sign + whole + exponent)
+}
+
+// RoughNumber reads a number before the notation is known, for statistics. It
+// returns 0 for text that is none.
+func RoughNumber(text string) float64 {
+	v, ok := spelledNumber(text, '.')
+	if !ok {
+		v, _ = spelledNumber(text, ',')
+	}
+	return v
 }

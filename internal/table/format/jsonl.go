@@ -1,4 +1,4 @@
-package table
+package format
 
 import (
 	"cmp"
@@ -9,6 +9,8 @@ import (
 	"iter"
 	"regexp"
 	"strings"
+
+	"github.com/squintstream/squintstream/internal/table/spelling"
 )
 
 // maxKeys bounds the memory for a file whose keys keep changing.
@@ -18,9 +20,9 @@ const maxKeys = 100_000
 // any line may bring a new one.
 type jsonLines struct {
 	lines *lines
-	heads []*column
-	byKey map[string]*column
-	cells []cell
+	heads []*Column
+	byKey map[string]*Column
+	cells []Cell
 }
 
 // startsJSON reports whether the first line with content opens a JSON object,
@@ -28,7 +30,7 @@ type jsonLines struct {
 func startsJSON(l *lines) bool {
 	for i := range topRows {
 		line, err := l.get(i)
-		if line = trim(line); err != nil || !isJSONFiller(line) {
+		if line = spelling.Trim(line); err != nil || !isJSONFiller(line) {
 			return strings.HasPrefix(line, "{") || line == "[" || strings.HasPrefix(line, "[{")
 		}
 	}
@@ -40,23 +42,23 @@ func isJSONFiller(line string) bool {
 }
 
 func openJSONLines(l *lines) (*jsonLines, error) {
-	j := &jsonLines{lines: l, byKey: map[string]*column{}}
+	j := &jsonLines{lines: l, byKey: map[string]*Column{}}
 	_, _, err := j.rowFrom(l.get, 0) // a first line that is bad would otherwise look like a lack of columns
 	return j, err
 }
 
-func (j *jsonLines) columns() []*column { return j.heads }
+func (j *jsonLines) columns() []*Column { return j.heads }
 
 func (j *jsonLines) describe() (string, []string) { return "JSON Lines", nil }
 
-func (j *jsonLines) next() (row, error) {
+func (j *jsonLines) next() (Row, error) {
 	r, end, err := j.rowFrom(j.lines.get, 0)
 	j.lines.drop(end)
 	return r, err
 }
 
-func (j *jsonLines) ahead() iter.Seq[row] {
-	return func(yield func(row) bool) {
+func (j *jsonLines) ahead() iter.Seq[Row] {
+	return func(yield func(Row) bool) {
 		r, i, err := j.rowFrom(j.lines.peek, 0)
 		for err == nil && yield(r) {
 			r, i, err = j.rowFrom(j.lines.peek, i)
@@ -64,21 +66,23 @@ func (j *jsonLines) ahead() iter.Seq[row] {
 	}
 }
 
+func (j *jsonLines) empty() bool { return false } // it is told by its first row
+
 // rowFrom reads the first object from line i on, and returns the index of the line after it.
-func (j *jsonLines) rowFrom(get lineGetter, i int) (row, int, error) {
+func (j *jsonLines) rowFrom(get lineGetter, i int) (Row, int, error) {
 	for ; ; i++ {
 		text, err := get(i)
 		if err != nil {
-			return row{}, i, err
+			return Row{}, i, err
 		}
-		if text = trim(text); isJSONFiller(text) {
+		if text = spelling.Trim(text); isJSONFiller(text) {
 			continue
 		}
 		line := j.lines.dropped + i + 1
 		if err := j.parse(text, line); err != nil {
-			return row{}, i + 1, &placeError{line: line, err: err}
+			return Row{}, i + 1, &PlaceError{Line: line, Err: err}
 		}
-		return row{line: line, cells: j.cells}, i + 1, nil
+		return Row{Line: line, Cells: j.cells}, i + 1, nil
 	}
 }
 
@@ -88,7 +92,7 @@ var nonFinite = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|NaN|Infinity`)
 var asJSON = map[string]string{"NaN": "null", "Infinity": "1e999"}
 
 func (j *jsonLines) parse(text string, line int) error {
-	if err := checkUTF8(text); err != nil {
+	if err := spelling.CheckUTF8(text); err != nil {
 		return fmt.Errorf("the line %w", err)
 	}
 	if strings.Contains(text, "NaN") || strings.Contains(text, "Infinity") {
@@ -100,68 +104,68 @@ func (j *jsonLines) parse(text string, line int) error {
 	decoder := json.NewDecoder(strings.NewReader(text))
 	decoder.UseNumber()
 	object, err := jsonValue(decoder, j.cells[:0], 0)
-	if _, after := decoder.Token(); err == nil && (after != io.EOF || object.names == nil) {
+	if _, after := decoder.Token(); err == nil && (after != io.EOF || object.Names == nil) {
 		err = errors.New("it must hold one object and nothing else")
 	}
 	if err != nil {
 		return fmt.Errorf("the line is not a JSON object: %w", err)
 	}
-	j.cells = object.items
-	seen := make(map[*column]bool, len(j.cells))
-	for i, key := range object.names {
+	j.cells = object.Items
+	seen := make(map[*Column]bool, len(j.cells))
+	for i, key := range object.Names {
 		c := j.byKey[key]
 		if c == nil {
 			if len(j.heads) == maxKeys {
 				return fmt.Errorf("the file has more than %d different keys; use the list shape, with losses and experts", maxKeys)
 			}
-			c = &column{name: normalName(key), position: len(j.heads) + 1, line: line, declared: kindWritten}
+			c = &Column{Name: spelling.Name(key), Position: len(j.heads) + 1, Line: line, Declared: Written}
 			j.byKey[key], j.heads = c, append(j.heads, c)
 		}
 		if seen[c] {
 			return fmt.Errorf("the key %.64q comes twice; keep one", key)
 		}
-		seen[c], j.cells[i].column = true, c
+		seen[c], j.cells[i].Column = true, c
 	}
 	return nil
 }
 
 // jsonValue reads one value. It goes by tokens because a map would lose the
 // order of the keys, which is the order in which experts join.
-func jsonValue(d *json.Decoder, items []cell, depth int) (cell, error) {
+func jsonValue(d *json.Decoder, items []Cell, depth int) (Cell, error) {
 	const maxDepth = 100
 	token, err := d.Token()
 	switch v := token.(type) {
 	case nil:
-		return cell{}, unexpectedEOF(err)
+		return Cell{}, unexpectedEOF(err)
 	case string:
-		return cell{kind: kindWritten, text: trim(v)}, nil
+		return Cell{Kind: Written, Text: spelling.Trim(v)}, nil
 	case bool:
-		return cell{kind: kindOther, text: fmt.Sprint(v)}, nil
+		return Cell{Kind: Other, Text: fmt.Sprint(v)}, nil
 	case json.Number:
-		number, _ := plainNumber(string(v))
-		return cell{kind: kindNumber, text: string(v), number: number}, nil
+		number, _ := spelling.PlainNumber(string(v))
+		return Cell{Kind: Number, Text: string(v), Number: number}, nil
 	}
 	if depth == maxDepth {
-		return cell{}, errors.New("it is nested too deeply")
+		return Cell{}, errors.New("it is nested too deeply")
 	}
-	list := cell{kind: kindList, items: items}
+	list := Cell{Kind: List, Items: items}
 	if token == json.Delim('{') {
-		list.names = []string{}
+		list.Names = []string{}
 	}
 	for d.More() {
-		if list.names != nil {
+		if list.Names != nil {
 			key, err := d.Token()
 			if err != nil {
-				return cell{}, unexpectedEOF(err)
+				return Cell{}, unexpectedEOF(err)
 			}
 			name, _ := key.(string)
-			list.names = append(list.names, name)
+			list.Names = append(list.Names, name)
 		}
 		item, err := jsonValue(d, nil, depth+1)
 		if err != nil {
-			return cell{}, err
+			return Cell{}, err
 		}
-		list.items = append(list.items, item)
+		list.Items = append(list.Items, item)
 	}
 	_, err = d.Token()
 	return list, unexpectedEOF(err)

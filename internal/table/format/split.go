@@ -1,10 +1,11 @@
-package table
+package format
 
 import (
 	"errors"
 	"io"
 	"strings"
-	"unicode"
+
+	"github.com/squintstream/squintstream/internal/table/spelling"
 )
 
 // split appends to fields those of the row that starts at line i, and returns
@@ -27,14 +28,14 @@ func split(fields []string, get lineGetter, i int, delimiter string) ([]string, 
 		line = strings.TrimLeft(line, " ")
 		if !strings.HasPrefix(line, `"`) {
 			field, line, more = strings.Cut(line, delimiter)
-			fields = append(fields, trim(field))
+			fields = append(fields, spelling.Trim(field))
 			continue
 		}
 		if field, line, i, err = quoted(line[1:], get, i); err != nil {
 			return nil, i, err
 		}
-		fields = append(fields, trim(field))
-		if field, line, more = strings.Cut(line, delimiter); trim(field) != "" {
+		fields = append(fields, spelling.Trim(field))
+		if field, line, more = strings.Cut(line, delimiter); spelling.Trim(field) != "" {
 			return nil, i, errAfterQuote
 		}
 	}
@@ -69,10 +70,4 @@ func quoted(line string, get lineGetter, i int) (field, rest string, next int, e
 		i++
 	}
 	return "", "", i, errOpenQuote
-}
-
-// trim removes white space, the NULs that pad fixed-width exports, and the
-// Ctrl-Z that ends a DOS file.
-func trim(text string) string {
-	return strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == 0 || r == 0x1a })
 }

@@ -1,10 +1,11 @@
-package table
+package format
 
 import (
 	"io"
-	"math"
 	"slices"
 	"strings"
+
+	"github.com/squintstream/squintstream/internal/table/spelling"
 )
 
 const maxFooterRows = 20
@@ -18,7 +19,7 @@ var summaryLabels = []string{
 // it is one that heads a summary.
 func summaryLabel(fields []string) string {
 	label := strings.ToLower(strings.TrimSuffix(firstFilled(fields), ":"))
-	if !slices.Contains(summaryLabels, label) || slices.ContainsFunc(fields, isDate) {
+	if !slices.Contains(summaryLabels, label) || slices.ContainsFunc(fields, spelling.IsDate) {
 		return ""
 	}
 	return label
@@ -48,7 +49,7 @@ func (d *delimited) startsFooter(fields []string, next int) bool {
 
 // isCaption reports whether a row is a line of text, such as a source or a code fence.
 func (d *delimited) isCaption(fields []string) bool {
-	return fields[0] == "```" || len(d.heads) > 1 && filled(fields[1:]) == 0 && kindOf(fields[0]) == kindText
+	return fields[0] == "```" || len(d.heads) > 1 && filled(fields[1:]) == 0 && KindOf(fields[0]) == Text
 }
 
 // filledRow peeks at the first row from line i on that is not empty.
@@ -73,34 +74,4 @@ func firstFilled(fields []string) string {
 		}
 	}
 	return ""
-}
-
-// columnSums recognises a row of totals that has no label.
-type columnSums struct {
-	rows                  int
-	values, sums, largest []float64
-}
-
-// add reports whether a record's values are the sums of the rows added before, within the
-// rounding of an export. Two columns must also exceed all their earlier values,
-// which chance and zero-one losses do not bring about.
-func (s *columnSums) add(record Record) (areSums bool) {
-	s.values = append(append(s.values[:0], record.Actual), record.Values...)
-	for len(s.sums) < len(s.values) {
-		s.sums, s.largest = append(s.sums, 0), append(s.largest, 0)
-	}
-	equal, larger := true, 0
-	for i, v := range s.values {
-		if math.IsNaN(v) {
-			continue
-		}
-		equal = equal && math.Abs(v-s.sums[i]) <= 1e-4*math.Abs(v)
-		if math.Abs(v) > s.largest[i] {
-			s.largest[i] = math.Abs(v)
-			larger++
-		}
-		s.sums[i] += v
-	}
-	s.rows++
-	return equal && larger >= 2 && s.rows > 3
 }

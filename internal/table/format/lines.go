@@ -1,4 +1,4 @@
-package table
+package format
 
 import (
 	"bytes"
@@ -120,7 +120,7 @@ func (l *lines) take(c chunk) {
 	}
 	switch {
 	case len(l.partial) > maxRowBytes:
-		l.err = &placeError{line: l.dropped + len(l.held) + 1, err: fmt.Errorf("the line is longer than %d MiB", maxRowBytes>>20)}
+		l.err = &PlaceError{Line: l.dropped + len(l.held) + 1, Err: fmt.Errorf("the line is longer than %d MiB", maxRowBytes>>20)}
 	case c.err == io.EOF && len(l.partial) > 0:
 		l.endLine(nil)
 		fallthrough

@@ -1,4 +1,4 @@
-package table
+package format
 
 import (
 	"bufio"
@@ -12,6 +12,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/squintstream/squintstream/internal/arrowsafe"
+	"github.com/squintstream/squintstream/internal/table/spelling"
 )
 
 // An input is a file's bytes, and what was opened on the way to its source.
@@ -27,7 +28,7 @@ type input struct {
 }
 
 func newInput(r io.Reader, progress func(float64)) *input {
-	in := &input{reader: r, whole: section(r), progress: progress}
+	in := &input{reader: r, whole: Section(r), progress: progress}
 	if in.live = in.whole == nil; in.live || progress == nil {
 		in.progress = func(float64) {}
 	}
@@ -37,8 +38,8 @@ func newInput(r io.Reader, progress func(float64)) *input {
 	return in
 }
 
-// section returns the rest of r, if r is a regular file or like one.
-func section(r io.Reader) *io.SectionReader {
+// Section returns the rest of r, if r is a regular file or like one.
+func Section(r io.Reader) *io.SectionReader {
 	if f, ok := r.(*os.File); ok {
 		if info, err := f.Stat(); err != nil || !info.Mode().IsRegular() {
 			return nil
@@ -120,7 +121,7 @@ func (in *input) open(o Options) (source, error) {
 		return openParquet(in.whole, in.progress)
 	}
 
-	text, encoding, err := decode(buffered, o.Encoding)
+	text, encoding, err := spelling.Decode(buffered, o.Encoding)
 	if err != nil {
 		return nil, err
 	}
