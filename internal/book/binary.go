@@ -29,7 +29,7 @@ import (
 //	  for each sheet:
 //	    count   its lane's place
 //	    float   the blend, then the offset in it
-//	    count   entries, then a count and two floats for each: seat, value, weight
+//	    count   entries, then for each a uint16 and two floats: seat, value, weight
 
 // Upper bounds on the parts of that layout.
 const (
@@ -114,12 +114,37 @@ func (b *Book) appendRound(dst []byte, r *Round) []byte {
 		}
 		dst = appendFloat(appendFloat(appendCount(dst, lane), sheet.Forecast), sheet.Offset)
 		dst = appendCount(dst, len(sheet.Entries))
-		for _, e := range sheet.Entries {
-			dst = appendFloat(appendFloat(appendCount(dst, int(e.Seat)), e.Value), e.Weight)
-		}
+		dst = appendEntries(dst, sheet.Entries)
 		lane++
 	}
 	return dst
+}
+
+// Entries are most of a book, so they have a fixed size and loops of their own.
+func appendEntries(dst []byte, entries []Entry) []byte {
+	start := len(dst)
+	dst = slices.Grow(dst, entryBytes*len(entries))[:start+entryBytes*len(entries)]
+	for i, e := range entries {
+		stored := (*[entryBytes]byte)(dst[start+entryBytes*i:])
+		binary.LittleEndian.PutUint16(stored[:], uint16(e.Seat))
+		binary.LittleEndian.PutUint64(stored[2:], math.Float64bits(e.Value))
+		binary.LittleEndian.PutUint64(stored[10:], math.Float64bits(e.Weight))
+	}
+	return dst
+}
+
+// readEntries returns the highest seat.
+func readEntries(entries []Entry, data []byte) (highest int32) {
+	for i := range entries {
+		stored := (*[entryBytes]byte)(data[entryBytes*i:])
+		entries[i] = Entry{
+			Seat:   int32(binary.LittleEndian.Uint16(stored[:])),
+			Value:  math.Float64frombits(binary.LittleEndian.Uint64(stored[2:])),
+			Weight: math.Float64frombits(binary.LittleEndian.Uint64(stored[10:])),
+		}
+		highest = max(highest, entries[i].Seat)
+	}
+	return highest
 }
 
 func appendCount(dst []byte, n int) []byte { return binary.AppendUvarint(dst, uint64(n)) }
@@ -150,7 +175,7 @@ func Decode(data []byte) (*Book, error) {
 	}
 	b.floor, b.hasFloor = in.option()
 	b.rounds = make([]Round, in.items(1+1+8))
-	in.sheets, in.entries = make([]Sheet, 0, len(b.rounds)), make([]Entry, 0, len(in.data)/(1+16))
+	in.sheets, in.entries = make([]Sheet, 0, len(b.rounds)), make([]Entry, 0, len(in.data)/entryBytes)
 	before := int64(0)
 	for i := range b.rounds {
 		r := &b.rounds[i]
@@ -224,9 +249,18 @@ func (d *decoder) option() (int64, bool) {
 
 func (d *decoder) names() []string {
 	names := make([]string, d.items(1))
-	d.require(len(names) < 1<<14) // or a seat would outgrow entryBytes
+	d.require(len(names) < 1<<15) // which leaves a seat room in its uint16
+	ahead := *d
+	for range names {
+		ahead.take(ahead.items(1))
+	}
+	// As parts of one string, the names take one allocation.
+	all, left := string(d.data[:len(d.data)-len(ahead.data)]), len(ahead.data)
 	for i := range names {
-		names[i] = string(d.take(d.items(1)))
+		if n := len(d.take(d.items(1))); !ahead.failed {
+			end := len(all) - (len(d.data) - left)
+			names[i] = all[end-n : end]
+		}
 	}
 	return names
 }
@@ -260,14 +294,13 @@ func (d *decoder) round(b *Book, r *Round) {
 	for i := range r.Sheets {
 		lane, sheet := d.below(len(b.lanes)), &r.Sheets[i]
 		sheet.Forecast, sheet.Offset = d.float(), d.float()
-		n := d.items(1 + 16)
+		n := d.items(entryBytes)
+		stored := d.take(n * entryBytes)
 		if d.require(lane > before && n > 0 && n <= cap(d.entries)); d.failed {
 			return
 		}
 		sheet.Key, before = b.lanes[lane].Key, lane
 		sheet.Entries, d.entries = d.entries[:n:n], d.entries[n:n]
-		for j := range sheet.Entries {
-			sheet.Entries[j] = Entry{Seat: int32(d.below(len(b.names))), Value: d.float(), Weight: d.float()}
-		}
+		d.require(int(readEntries(sheet.Entries, stored)) < len(b.names))
 	}
 }

@@ -136,3 +136,38 @@ func BenchmarkClients(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkStored times a message from one state record to the next, as the
+// operator handles it when streams are many. A live one keeps 24 rounds open.
+func BenchmarkStored(b *testing.B) {
+	for _, open := range []int{0, 24} {
+		b.Run(fmt.Sprint("open-rounds-", open), func(b *testing.B) {
+			s, in := New(Options{Blends: true, Defaults: squint.Settings{OpenRounds: open}}), workload{rows: 1}.input(rand.New(rand.NewPCG(1, 2)), 0)
+			row := in.Rows[0]
+			var record, value []byte
+			var state *codec.State
+			b.ReportAllocs()
+			for i := int64(0); b.Loop(); i++ {
+				in.Forecasts, in.Live, in.Rows[0] = true, open > 0, row
+				switch r := &in.Rows[0]; {
+				case open == 0:
+					r.Round = i
+				case i%2 == 0:
+					r.Round, r.Actual = i/2, nan
+				default:
+					*r = codec.Row{Round: i/2 - int64(open) + 1, HasRound: true, Actual: 0.5}
+				}
+				value, _ = codec.AppendInput(value[:0], in)
+				if record != nil {
+					state, _ = codec.DecodeState(record)
+				}
+				result := s.Message(state, "key", value, nil)
+				if result.Rejection != nil {
+					b.Fatal(result.Rejection)
+				}
+				record = codec.AppendState(record[:0], result.State)
+			}
+			b.ReportMetric(float64(len(record)), "bytes")
+		})
+	}
+}
