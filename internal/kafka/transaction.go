@@ -72,13 +72,13 @@ func (t *Transactor) transact(ctx context.Context, txn Transaction) error {
 	// fail one of the two.
 	if err := t.commitOffset(ctx, txn.Member, txn.Input, txn.Offset); err != nil {
 		if Fenced(err) {
-			t.Abort(ctx) // the new owner may have claimed the id before we did
+			t.abort(ctx) // the new owner may have claimed the id before we did
 		}
 		return err
 	}
 	if txn.Check != nil {
 		if err := txn.Check(); err != nil {
-			t.Abort(ctx)
+			t.abort(ctx)
 			return err
 		}
 	}
@@ -178,10 +178,10 @@ func (t *Transactor) Commit(ctx context.Context) error {
 	return nil
 }
 
-// Abort spares readers the wait for the transaction's timeout. Call it only
+// abort spares readers the wait for the transaction's timeout. Call it only
 // when no Send is in doubt: on brokers before 3.6, a batch that arrives after
 // the abort opens a transaction that nothing ends.
-func (t *Transactor) Abort(ctx context.Context) {
+func (t *Transactor) abort(ctx context.Context) {
 	_ = t.end(ctx, false) // the timeout or the next Claim aborts it otherwise
 }
 

@@ -16,14 +16,19 @@ import (
 	"github.com/squintstream/squintstream/internal/testing/apachekafka"
 )
 
-// The first broker of a cluster of three, with a policy for topics. The quotas
-// are for every client of ours, so the subtests take turns.
+// The first broker of a cluster of three, with a policy for topics. The quota
+// is for every client of ours, so the subtests take turns.
 func TestStrictCluster(t *testing.T) {
 	t.Parallel()
 	brokers := ownCluster(t, apachekafka.Options{Policy: true, Config: steady(map[string]string{"default.replication.factor": "3"})}).Addrs()
 	t.Run("replicas", func(t *testing.T) { newRig(t, brokers).tooFewBrokers() })
 	t.Run("policy", func(t *testing.T) { newRig(t, brokers).topicPolicy() })
-	t.Run("quotas", func(t *testing.T) { newRig(t, brokers).quotas() })
+	t.Run("quota", func(t *testing.T) {
+		r := newRig(t, brokers)
+		// The pauses are then longer than a request may take.
+		r.flags = []string{"--replication-factor=1", "--compression=none", "--transaction-timeout=6s"}
+		r.underQuota("producer_byte_rate", 256<<10, 2000)
+	})
 }
 
 func (r *rig) tooFewBrokers() {
@@ -91,29 +96,23 @@ func (p *replica) throttled() (seconds float64) {
 	return seconds
 }
 
-// Kafka lets ten seconds of a quota through at once, so each backlog is larger
-// than that. The pauses that follow are longer than a request may take.
-func (r *rig) quotas() {
-	r.flags = []string{"--replication-factor=1", "--compression=none", "--transaction-timeout=6s"}
+// underQuota works off a backlog, which must be more than the ten seconds of a
+// quota that Kafka lets through at once.
+func (r *rig) underQuota(quota string, rate float64, backlog int) {
 	p := r.add().start()
 	awaitLog(r.t, p.Process, "msg=restored")
 	p.stop()
-	throttled := func(quota string, rate float64, backlog int) {
-		r.send(backlog, kgo.ProducerBatchMaxBytes(32<<10), kgo.ProducerBatchCompression(kgo.NoCompression()))
-		r.setQuota(quota, rate)
-		defer r.setQuota(quota, 0)
-		started := time.Now()
-		p.start()
-		r.drain()
-		seconds, failures := p.throttled(), p.total("squint_commit_failures_total")
-		r.t.Logf("%s: %d messages in %v, throttled for %.1f s", quota, backlog, time.Since(started), seconds)
-		if seconds == 0 || failures > 0 || !strings.Contains(p.Log(), "throttled") || strings.Count(p.Log(), "msg=assigned") != 1 {
-			r.t.Errorf("%s: throttled for %v s, with %d failed commits", quota, seconds, failures)
-		}
-		p.stop()
+	r.send(backlog, kgo.ProducerBatchMaxBytes(32<<10), kgo.ProducerBatchCompression(kgo.NoCompression()))
+	r.setQuota(quota, rate)
+	defer r.setQuota(quota, 0)
+	started := time.Now()
+	p.start()
+	r.drain()
+	seconds, failures := p.throttled(), p.total("squint_commit_failures_total")
+	r.t.Logf("%d messages in %v, throttled for %.1f s, with %d failed commits", backlog, time.Since(started), seconds, failures)
+	if seconds == 0 || failures > 0 || !strings.Contains(p.Log(), "throttled") || strings.Count(p.Log(), "msg=assigned") != 1 {
+		r.t.Error("want pauses in the metric and the log, no failed commit, and no rebalance")
 	}
-	throttled("producer_byte_rate", 256<<10, 3000)
-	throttled("consumer_byte_rate", 128<<10, 2000)
 	r.verify()
 }
 

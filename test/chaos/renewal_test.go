@@ -6,6 +6,8 @@ import (
 	"cmp"
 	"encoding/pem"
 	"fmt"
+	"io"
+	"log"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -52,8 +54,8 @@ func (r *rig) workFor(d time.Duration, operator *testkit.Process) {
 	awaitLog(r.t, operator, "msg=restored")
 	time.Sleep(d)
 	r.drain()
-	if log := operator.Log(); strings.Count(log, "msg=assigned") != 1 || strings.Count(log, "msg=restored") != r.partitions {
-		r.t.Errorf("the operator has joined or restored again:\n%s", log)
+	if text := operator.Log(); strings.Count(text, "msg=assigned") != 1 || strings.Count(text, "msg=restored") != r.partitions {
+		r.t.Errorf("the operator has joined or restored again:\n%s", text)
 	}
 }
 
@@ -93,7 +95,7 @@ func (g *guarded) testOAuth(t *testing.T) {
 	s := g.Secure
 	must(t, g.AllowAll(patient(t)))
 	var issued atomic.Int32
-	endpoint := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	endpoint := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
 		if id, secret, _ := r.BasicAuth(); id != s.User || secret != s.Password || r.PostFormValue("grant_type") != "client_credentials" {
 			w.WriteHeader(http.StatusUnauthorized)
@@ -104,6 +106,8 @@ func (g *guarded) testOAuth(t *testing.T) {
 		issued.Add(1)
 		_, _ = fmt.Fprintf(w, `{"access_token":%q,"token_type":"Bearer","expires_in":%d}`, token, lifetime/time.Second)
 	}))
+	endpoint.Config.ErrorLog = log.New(io.Discard, "", 0) // of the client that does not trust it
+	endpoint.StartTLS()
 	t.Cleanup(endpoint.Close)
 	ca, err := os.ReadFile(s.CAFile)
 	must(t, err)
