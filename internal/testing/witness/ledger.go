@@ -16,6 +16,7 @@ import (
 type ledger struct {
 	topic      string
 	partitions int32
+	anyDetail  bool
 	owed       map[string]*entry // by squint.source
 	latest     map[int32]int64   // by input partition, the highest offset answered so far
 }
@@ -27,14 +28,14 @@ type entry struct {
 	seen      bool
 }
 
-func newLedger(topic string, partitions int) *ledger {
-	return &ledger{topic: topic, partitions: int32(partitions), owed: map[string]*entry{}, latest: map[int32]int64{}}
+func newLedger(topic string, partitions int, anyDetail bool) *ledger {
+	return &ledger{topic: topic, partitions: int32(partitions), anyDetail: anyDetail, owed: map[string]*entry{}, latest: map[int32]int64{}}
 }
 
 // expect notes the answer to an input. The headers leave out squint.source.
 func (l *ledger) expect(in *kgo.Record, value []byte, headers []kgo.RecordHeader) {
 	answer := kgo.Record{Partition: in.Partition % l.partitions, Key: in.Key, Value: value, Headers: headers}
-	l.owed[fmt.Sprintf("%d:%d", in.Partition, in.Offset)] = &entry{partition: in.Partition, offset: in.Offset, digest: digest(&answer)}
+	l.owed[fmt.Sprintf("%d:%d", in.Partition, in.Offset)] = &entry{partition: in.Partition, offset: in.Offset, digest: l.digest(answer)}
 }
 
 // see takes the topic's next committed record.
@@ -53,7 +54,7 @@ func (l *ledger) see(record *kgo.Record, report *Report) {
 		report.Doubled = append(report.Doubled, answer)
 	default:
 		e.seen = true
-		if e.digest != digest(record) {
+		if e.digest != l.digest(*record) {
 			report.Different = append(report.Different, answer)
 		}
 		if e.offset < l.latest[e.partition] {
@@ -72,6 +73,13 @@ func (l *ledger) close(report *Report) {
 	for _, source := range slices.SortedFunc(maps.Keys(l.owed), inInputOrder) {
 		report.Lost = append(report.Lost, Answer{l.topic, source})
 	}
+}
+
+func (l *ledger) digest(record kgo.Record) [sha256.Size]byte {
+	if l.anyDetail {
+		record.Headers = slices.DeleteFunc(slices.Clone(record.Headers), func(h kgo.RecordHeader) bool { return h.Key == codec.HeaderDetail })
+	}
+	return digest(&record)
 }
 
 // digest stands for a record's partition, key, value and headers, so that a

@@ -27,12 +27,17 @@ type kind string
 
 const (
 	weights     kind = "weights"
+	blends      kind = "blends"
 	deadLetters kind = "dead letters"
 )
 
 // topics returns where the application answers.
 func (a App) topics() map[kind]string {
-	return map[kind]string{weights: a.Output, deadLetters: a.DeadLetters()}
+	topics := map[kind]string{weights: a.Output, deadLetters: a.DeadLetters()}
+	if a.Blends != "" {
+		topics[blends] = a.Blends
+	}
+	return topics
 }
 
 // home keeps apart the halves of a stream that arrives on two partitions.
@@ -43,7 +48,7 @@ type home struct {
 
 func newModel(a App) *model {
 	return &model{
-		step:   step.New(step.Options{Defaults: a.Learner, EveryRound: a.EveryRound}),
+		step:   step.New(step.Options{Defaults: a.Learner, EveryRound: a.EveryRound, Blends: a.Blends != "", JSON: a.JSON}),
 		states: map[home]*codec.State{},
 		answer: func(*kgo.Record, kind, []byte, []kgo.RecordHeader) {},
 	}
@@ -61,9 +66,7 @@ func (m *model) apply(in *kgo.Record) {
 		delete(m.imported, at.stream)
 	}
 	if in.Value == nil {
-		delete(m.states, at)
-		m.counts.Deletions++
-		m.answer(in, weights, nil, nil)
+		m.delete(at, in)
 		return
 	}
 
@@ -71,11 +74,23 @@ func (m *model) apply(in *kgo.Record) {
 	for i, header := range in.Headers {
 		headers[i] = step.Header(header)
 	}
+	m.step.At(in.Timestamp.UnixMilli())
 	result := m.step.Message(m.states[at], at.stream, in.Value, headers)
+	if result.Deleted {
+		m.delete(at, in)
+		return
+	}
 	if result.State != nil {
 		m.states[at] = result.State
 	}
 	m.counts.Rounds += result.Rounds
+	m.counts.Expired += result.Expired
+	m.counts.Unmatched += result.Unmatched
+	m.counts.SetAside += result.SetAside
+	for _, output := range result.Blends {
+		m.counts.Blends++
+		m.answer(in, blends, output, nil)
+	}
 	for _, output := range result.Outputs { // one at most, since the step has no size limit
 		m.counts.Weights++
 		m.answer(in, weights, output, nil)
@@ -83,6 +98,12 @@ func (m *model) apply(in *kgo.Record) {
 	if result.Rejection != nil {
 		m.reject(in, result.Rejection)
 	}
+}
+
+func (m *model) delete(at home, in *kgo.Record) {
+	delete(m.states, at)
+	m.counts.Deletions++
+	m.answer(in, weights, nil, nil)
 }
 
 func (m *model) reject(in *kgo.Record, why *codec.Rejection) {

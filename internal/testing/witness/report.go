@@ -9,8 +9,11 @@ import (
 type Report struct {
 	// Messages counts the committed input, and Rounds the rounds that it plays.
 	Messages, Rounds int
-	// These count the answers that it calls for. A partly stale message has two.
-	Weights, Deletions, DeadLetters int
+	// These count the answers that it calls for. A message may have several kinds.
+	Weights, Blends, Deletions, DeadLetters int
+	// These show what the input exercises: rounds that expired, actuals that had
+	// no forecasts, and forecasts that the guard left out.
+	Expired, Unmatched, SetAside int
 
 	Lost       []Answer // are missing
 	Doubled    []Answer // came again
@@ -23,8 +26,8 @@ type Report struct {
 type Answer struct{ Topic, Source string }
 
 func (r Report) String() string {
-	return fmt.Sprintf("%d messages of %d rounds, to be answered by %d weights, %d tombstones and %d dead letters: %d lost, %d doubled, %d different, %d reordered, %d unexpected",
-		r.Messages, r.Rounds, r.Weights, r.Deletions, r.DeadLetters, len(r.Lost), len(r.Doubled), len(r.Different), len(r.Reordered), len(r.Unexpected))
+	return fmt.Sprintf("%d messages of %d rounds, to be answered by %d weights, %d blends, %d tombstones and %d dead letters: %d lost, %d doubled, %d different, %d reordered, %d unexpected",
+		r.Messages, r.Rounds, r.Weights, r.Blends, r.Deletions, r.DeadLetters, len(r.Lost), len(r.Doubled), len(r.Different), len(r.Reordered), len(r.Unexpected))
 }
 
 // Err is nil if the answers are exactly those of an undisturbed run. A run

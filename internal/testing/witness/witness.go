@@ -1,5 +1,5 @@
 // Package witness judges a run of the operator from the outside. It reads the
-// input, the output and the dead letters with a Kafka client that shares no
+// input and the topics of answers with a Kafka client that shares no
 // code with the operator's, and compares the answers with those that the pure
 // step gives for the same input, with no Kafka, store or failure in between.
 //
@@ -26,8 +26,12 @@ import (
 type App struct {
 	Brokers           []string
 	ID, Input, Output string
+	Blends            string // empty for none
 	Learner           squint.Settings
-	EveryRound        bool
+	EveryRound, JSON  bool
+	// AnyDetail accepts any wording of a dead letter's detail, for a run in
+	// which another version took part.
+	AnyDetail bool
 
 	// Imported, unless nil, is the drained application whose state this one
 	// started from.
@@ -37,6 +41,12 @@ type App struct {
 // Named returns an application whose id and topics are made from one name.
 func Named(brokers []string, name string) App {
 	return App{Brokers: brokers, ID: name, Input: name + "-losses", Output: name + "-weights"}
+}
+
+// WithBlends returns the application with a topic for blends.
+func (a App) WithBlends() App {
+	a.Blends = a.ID + "-blends"
+	return a
 }
 
 // DeadLetters returns the name of the dead-letter topic.
@@ -116,7 +126,7 @@ func (a App) Compare(ctx context.Context) (Report, error) {
 		if err != nil {
 			return Report{}, err
 		}
-		ledgers[on] = newLedger(topic, len(ends))
+		ledgers[on] = newLedger(topic, len(ends), a.AnyDetail)
 	}
 	model := newModel(a)
 	model.answer = func(in *kgo.Record, on kind, value []byte, headers []kgo.RecordHeader) {

@@ -27,17 +27,17 @@ func must(t *testing.T, err error) {
 
 // undisturbed runs the real operator over a workload, and checks it.
 func undisturbed(ctx context.Context, t *testing.T, partitions int) (App, Report) {
-	app := Named(testkit.Brokers(t), testkit.Name(t))
+	app := Named(testkit.Brokers(t), testkit.Name(t)).WithBlends()
 	running, stop := context.WithCancel(ctx)
 	stopped := make(chan error, 1)
 	go func() {
 		stopped <- operator.Run(running, operator.Config{
-			Cluster: client.Cluster{Brokers: app.Brokers}, AppID: app.ID, Input: app.Input, Output: app.Output,
+			Cluster: client.Cluster{Brokers: app.Brokers}, AppID: app.ID, Input: app.Input, Output: app.Output, Blends: app.Blends,
 			Partitions: partitions, StateDir: t.TempDir(), Logger: slog.New(slog.DiscardHandler),
 		})
 	}()
 	defer func() { stop(); must(t, <-stopped) }()
-	must(t, app.Produce(ctx, NewWorkload(1, 20).Take(1000)))
+	must(t, app.Produce(ctx, NewMixedWorkload(1, 24).Take(1000)))
 	report, err := app.Check(ctx)
 	must(t, err)
 	return app, report
@@ -51,16 +51,19 @@ func patient(t *testing.T) context.Context {
 
 func TestAnUndisturbedRunPasses(t *testing.T) {
 	_, r := undisturbed(patient(t), t, 3)
-	partlyStale := r.Weights + r.Deletions + r.DeadLetters - r.Messages
-	if r.Messages != 1000 || r.Rounds < 3000 || r.Deletions == 0 || partlyStale == 0 || r.DeadLetters <= partlyStale || r.DeadLetters > 200 {
+	second := r.Weights + r.Blends + r.Deletions + r.DeadLetters - r.Messages // answers to one message
+	if r.Messages != 1000 || r.Rounds < 2000 || r.Deletions == 0 || second == 0 || r.DeadLetters <= second || r.DeadLetters > 200 {
 		t.Errorf("the workload lacks a kind of message: %v", r)
+	}
+	if r.Blends < 100 || r.Expired == 0 || r.Unmatched == 0 || r.SetAside == 0 {
+		t.Errorf("the workload has %d blends, %d expired rounds, %d unmatched actuals and %d forecasts set aside", r.Blends, r.Expired, r.Unmatched, r.SetAside)
 	}
 }
 
 func TestWorkloadIsSeeded(t *testing.T) {
 	same := func(a, b *kgo.Record) bool { return digest(a) == digest(b) }
-	one := NewWorkload(1, 5).Take(200)
-	if !slices.EqualFunc(one, NewWorkload(1, 5).Take(200), same) || slices.EqualFunc(one, NewWorkload(2, 5).Take(200), same) {
+	one := NewMixedWorkload(1, 8).Take(200)
+	if !slices.EqualFunc(one, NewMixedWorkload(1, 8).Take(200), same) || slices.EqualFunc(one, NewMixedWorkload(2, 8).Take(200), same) {
 		t.Error("the records must depend on the seed, and on nothing else")
 	}
 }
@@ -91,10 +94,10 @@ func TestDamageIsReported(t *testing.T) {
 		"partition": {func(r records) records { r[5].Partition = 1; return r }, different},
 		"header":    {func(r records) records { r[5].Headers = append(r[5].Headers, kgo.RecordHeader{Key: "x"}); return r }, different},
 	} {
-		for _, kind := range []string{"weights", "dead letters"} {
-			t.Run(name+" in "+kind, func(t *testing.T) {
+		for _, on := range []kind{weights, blends, deadLetters} {
+			t.Run(name+" in "+string(on), func(t *testing.T) {
 				forged, answers := forge(ctx, t, original)
-				topic := map[string]string{"weights": forged.Output, "dead letters": forged.DeadLetters()}[kind]
+				topic := forged.topics()[on]
 				want := counts
 				*c.found(&want) = []Answer{{topic, sourceOf(answers[topic][5])}}
 				answers[topic] = c.damage(answers[topic])
@@ -112,7 +115,7 @@ func TestDamageIsReported(t *testing.T) {
 	t.Run("weights for a bad message", func(t *testing.T) {
 		forged, answers := forge(ctx, t, original)
 		letters := answers[forged.DeadLetters()]
-		stray := *letters[slices.IndexFunc(letters, func(r *kgo.Record) bool { return strings.HasPrefix(string(r.Value), "{") })]
+		stray := *letters[slices.IndexFunc(letters, func(r *kgo.Record) bool { return strings.HasPrefix(string(r.Value), "losses") })]
 		answers[forged.Output] = append(answers[forged.Output], &stray)
 		want := counts
 		want.Unexpected = []Answer{{forged.Output, sourceOf(&stray)}}
@@ -135,11 +138,11 @@ func TestDamageIsReported(t *testing.T) {
 // forge returns an application with the original's input and empty topics for
 // answers, and the original's answers by those topics' names.
 func forge(ctx context.Context, t *testing.T, original App) (App, map[string][]*kgo.Record) {
-	forged := Named(original.Brokers, testkit.Name(t))
+	forged := Named(original.Brokers, testkit.Name(t)).WithBlends()
 	forged.Input = original.Input
 	answers := map[string][]*kgo.Record{}
-	for from, to := range map[string]string{original.Output: forged.Output, original.DeadLetters(): forged.DeadLetters()} {
-		must(t, original.Read(ctx, from, func(r *kgo.Record) {
+	for on, to := range forged.topics() {
+		must(t, original.Read(ctx, original.topics()[on], func(r *kgo.Record) {
 			answers[to] = append(answers[to], &kgo.Record{Key: r.Key, Value: r.Value, Headers: r.Headers})
 		}))
 	}

@@ -18,15 +18,18 @@ import (
 // or a deletion.
 //
 // Half of the streams have no round column. Nothing but the operator's own
-// guarantee keeps their messages from counting twice.
+// guarantee keeps their messages from counting twice. All write state format 1.
 type Workload struct {
-	random  *rand.Rand
-	streams []*stream
+	random   *rand.Rand
+	streams  []*stream
+	commands bool
 }
 
 type stream struct {
 	key                 []byte
 	forecasts, numbered bool
+	wild                bool         // whether a forecast is ever absurd
+	lanes               []codec.Lane // nil unless it is live
 	settings            []kgo.RecordHeader
 	experts             []string
 	joined              int // experts so far, for new names
@@ -76,11 +79,13 @@ func (w *Workload) next(s *stream) *kgo.Record {
 		return &kgo.Record{Key: s.key}
 	case chance < 45:
 		return w.spoil(s.record(w.rows(s)), s)
-	case chance < 125 && s.numbered && s.last != nil:
-		return s.record(s.last) // wholly stale
+	case chance < 125 && (s.numbered || s.lanes != nil) && s.last != nil:
+		return s.record(s.last) // wholly stale, or forecasts that are repeated
 	case chance < 205 && s.numbered && s.last != nil:
 		s.last = append(s.last[len(s.last)-1:], w.rows(s)...)
 		return s.record(s.last) // partly stale
+	case chance >= 965 && chance < 990 && w.commands:
+		return w.command(s)
 	case chance >= 990:
 		retire := kgo.RecordHeader{Key: codec.HeaderRetire, Value: []byte(s.experts[0])}
 		s.experts = s.experts[1:]
@@ -94,6 +99,9 @@ func (w *Workload) next(s *stream) *kgo.Record {
 
 // rows returns a stream's next rounds: often one, and four on average.
 func (w *Workload) rows(s *stream) []codec.Row {
+	if s.lanes != nil {
+		return w.liveRows(s)
+	}
 	rows := make([]codec.Row, 1+w.random.IntN(2)*w.random.IntN(13))
 	for i := range rows {
 		s.round += 1 + w.random.Int64N(2)
@@ -104,7 +112,7 @@ func (w *Workload) rows(s *stream) []codec.Row {
 		for expert := range s.experts {
 			value := w.random.Float64() * float64(expert+3) / float64(len(s.experts)+2)
 			if s.forecasts {
-				value = row.Actual + 10*value - 3
+				value = w.perhapsWild(s, row.Actual+10*value-3)
 			}
 			if w.random.IntN(10) == 0 {
 				value = math.NaN()
@@ -117,7 +125,7 @@ func (w *Workload) rows(s *stream) []codec.Row {
 }
 
 func (s *stream) record(rows []codec.Row, headers ...kgo.RecordHeader) *kgo.Record {
-	value, err := codec.AppendInput(nil, codec.Input{Forecasts: s.forecasts, Rows: rows})
+	value, err := codec.AppendInput(nil, codec.Input{Forecasts: s.forecasts, Live: s.lanes != nil, Rows: rows})
 	if err != nil {
 		panic(err) // the rows are well formed
 	}
@@ -130,7 +138,7 @@ func (w *Workload) spoil(record *kgo.Record, s *stream) *kgo.Record {
 	case 0:
 		record.Key = append(slices.Clip(s.key), 0xff)
 	case 1:
-		record.Value = []byte(`{"losses": [0.1, 0.9]}`)
+		record.Value = []byte("losses: 0.1, 0.9")
 	case 2:
 		record.Value = record.Value[:len(record.Value)/2]
 	case 3:
@@ -139,7 +147,11 @@ func (w *Workload) spoil(record *kgo.Record, s *stream) *kgo.Record {
 		record.Headers = []kgo.RecordHeader{{Key: codec.HeaderPrefix + "discount", Value: []byte("much")}}
 	case 5: // in its last row, so the rows before must be undone
 		rows := w.rows(s)
-		rows[len(rows)-1].Values[0] = 1e101
+		if last := &rows[len(rows)-1]; last.Values != nil {
+			last.Values[0] = 1e101
+		} else {
+			last.Actual = 1e101
+		}
 		return s.record(rows)
 	}
 	return record
