@@ -19,10 +19,14 @@ import (
 )
 
 type stateCmd struct {
-	List   stateListCmd   `cmd:"" help:"List the streams, and point out any that is split between partitions."`
-	Show   stateShowCmd   `cmd:"" help:"Show one stream's weights, regret, guarantee and settings."`
-	Export stateExportCmd `cmd:"" help:"Write a consistent backup of every stream."`
-	Import stateImportCmd `cmd:"" help:"Start a new application from an export."`
+	List    stateListCmd    `cmd:"" help:"List the streams, and point out splits, expiring rounds and forecasts set aside."`
+	Show    stateShowCmd    `cmd:"" help:"Show one stream's weights, regret, guarantee and settings, and a live one's lanes and open rounds."`
+	Change  stateChangeCmd  `cmd:"" help:"Change the settings of streams that exist. Only the Learner flags that you type count, not their variables."`
+	Rename  stateRenameCmd  `cmd:"" help:"Rename an expert, and keep its standing."`
+	Publish statePublishCmd `cmd:"" help:"Have streams publish their weights again."`
+	Prune   statePruneCmd   `cmd:"" help:"List the streams that have long been idle, and delete them if told to."`
+	Export  stateExportCmd  `cmd:"" help:"Write a consistent backup of every stream."`
+	Import  stateImportCmd  `cmd:"" help:"Start a new application from an export."`
 }
 
 // snapshotFlags say whose state to read, and from where.
@@ -64,16 +68,16 @@ func (c *stateListCmd) Run(ctx context.Context, out streams) error {
 		return err
 	}
 	defer snapshot.Close()
-	splits, err := snapshot.List(out.stdout, c.Format)
-	if splits > 0 {
+	listed, err := snapshot.List(out.stdout, c.Format, nil)
+	if listed.Splits > 0 {
 		_, _ = fmt.Fprintf(out.stderr, "%s arrived on more than one partition, so each part has learned from only some rounds. "+
-			"Give all producers one partitioner, and see docs/runbook.md.\n", render.Count(splits, "stream"))
+			"Give all producers one partitioner, and see docs/runbook.md.\n", render.Count(listed.Splits, "stream"))
 	}
 	return err
 }
 
 type stateShowCmd struct {
-	Key           string        `arg:"" env:"-" help:"The stream."`
+	Key           string        `arg:"" help:"The stream."`
 	Format        render.Format `default:"table" enum:"table,jsonl" help:"One of ${enum}."`
 	Quantile      float64       `placeholder:"EPSILON" help:"Also show the regret and its guarantee against this top share of the experts, such as 0.25."`
 	snapshotFlags `embed:""`
@@ -92,7 +96,7 @@ func (c *stateShowCmd) Run(ctx context.Context, out streams) error {
 }
 
 type stateExportCmd struct {
-	File          string `arg:"" optional:"" env:"-" default:"-" help:"Where to write; - is standard output."`
+	File          string `arg:"" optional:"" default:"-" help:"Where to write; - is standard output."`
 	snapshotFlags `embed:""`
 }
 
@@ -143,7 +147,7 @@ func describe(checkpoints []changelog.Checkpoint) string {
 }
 
 type stateImportCmd struct {
-	File        string `arg:"" env:"-" help:"The export; - is standard input."`
+	File        string `arg:"" help:"The export; - is standard input."`
 	Partitioner string `required:"" enum:"murmur2,crc32,fnv1a,keep" placeholder:"NAME" help:"The producers' partitioner: murmur2, crc32 or fnv1a. keep leaves each stream on its partition."`
 	Carry       string `required:"" xor:"resume" placeholder:"TOPIC" help:"The exported application's input. What it left unanswered there is copied to --input, and the new one resumes with that. The producers must be stopped."`
 	Offsets     string `required:"" xor:"resume" placeholder:"WHERE" help:"Instead of --carry, where in the input to resume: earliest, latest, export (where the export left off), or a list such as 0=12,1=40."`
@@ -192,8 +196,8 @@ func (c *stateImportCmd) Run(ctx context.Context, out streams) error {
 
 func (c *stateImportCmd) target() (target backup.Target, err error) {
 	target = backup.Target{
-		Names:       topics.Names{App: c.AppID, Input: c.Input, Output: c.Output},
-		Plan:        topics.Plan{Partitions: c.Partitions, Replicas: c.ReplicationFactor},
+		Names:       topics.Names{App: c.AppID, Input: c.Input, Output: c.Output, Blends: c.Blends},
+		Plan:        topics.Plan{Partitions: c.Partitions, Replicas: c.ReplicationFactor, Configs: c.TopicConfig},
 		Partitioner: c.Partitioner, Split: c.Split, Timeout: c.Timeout,
 		Carry: backup.Carry{From: c.Carry, SkipGaps: c.OnGap == "skip"},
 	}

@@ -78,7 +78,7 @@ func TestStateCarriesWhatWasUnanswered(t *testing.T) {
 	for _, into := range []string{"a new input", "the same input", "the same input, at the second try"} {
 		t.Run(into, func(t *testing.T) {
 			t.Parallel()
-			workload := witness.NewWorkload(4, 30)
+			workload := witness.NewMixedWorkload(4, 30)
 			old, export, sent := stranded(t, workload)
 			line := "import - --partitions 7 --partitioner murmur2 --carry " + old.Input
 			next, abandoned := newApplication(t, old.Brokers), newApplication(t, old.Brokers)
@@ -201,10 +201,7 @@ func TestStateImportResolvesSplits(t *testing.T) {
 		}
 		got := map[string]int{}
 		for line := range strings.Lines(next.state("", "list --format jsonl")) {
-			var listed struct {
-				Stream string
-				Rounds int
-			}
+			var listed shown
 			next.must(json.Unmarshal([]byte(line), &listed))
 			got[listed.Stream] += listed.Rounds
 		}

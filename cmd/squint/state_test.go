@@ -9,6 +9,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -17,6 +18,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/internal/changelog"
 	"github.com/squintstream/squintstream/internal/testing/testkit"
 	"github.com/squintstream/squintstream/internal/testing/witness"
 	"github.com/squintstream/squintstream/operator"
@@ -31,7 +33,7 @@ type application struct {
 }
 
 func newApplication(t *testing.T, brokers []string) application {
-	return application{t, witness.Named(brokers, testkit.Name(t)), t.TempDir()}
+	return application{t, witness.Named(brokers, testkit.Name(t)).WithBlends(), t.TempDir()}
 }
 
 func (a application) must(err error) {
@@ -47,7 +49,7 @@ func (a application) run() (stop func()) {
 	ended, ready := make(chan error, 1), make(chan struct{})
 	go func() {
 		ended <- operator.Run(ctx, operator.Config{
-			Cluster: client.Cluster{Brokers: a.Brokers}, AppID: a.ID, Input: a.Input, Output: a.Output, Partitions: 2,
+			Cluster: client.Cluster{Brokers: a.Brokers}, AppID: a.ID, Input: a.Input, Output: a.Output, Blends: a.Blends, Partitions: 2,
 			StateDir: a.stateDir, CommitInterval: 10 * time.Millisecond, Logger: slog.New(slog.DiscardHandler), Ready: func() { close(ready) },
 		})
 	}()
@@ -71,8 +73,11 @@ func (a application) learn(records []*kgo.Record, options ...kgo.Opt) {
 
 func (a application) arguments(line string) []string {
 	args := append(strings.Fields("state "+line), "--app-id", a.ID, "--brokers", strings.Join(a.Brokers, ","))
-	if args[1] == "import" {
-		args = append(args, "--input", a.Input, "--output", a.Output)
+	switch args[1] {
+	case "change", "rename", "publish", "prune":
+		args = append(args, "--input", a.Input)
+	case "import":
+		args = append(args, "--input", a.Input, "--output", a.Output, "--blends", a.Blends)
 	}
 	return args
 }
@@ -97,15 +102,25 @@ func (a application) refuses(stdin, line, want string) {
 	}
 }
 
-// statesOf leaves out an export's header and trailer, which tell the time.
+// statesOf leaves out the parts of an export that tell the time.
 func statesOf(export string) string {
-	lines := strings.Split(export, "\n")
+	lines := strings.Split(regexp.MustCompile(`,"changed":"[^"]*"`).ReplaceAllString(export, ""), "\n")
 	return strings.Join(lines[1:len(lines)-2], "\n")
+}
+
+// openRounds adds up what the checkpoints count, which is what the metric shows.
+func (a application) openRounds() (open int64) {
+	var header struct{ Checkpoints []changelog.Checkpoint }
+	a.must(json.NewDecoder(strings.NewReader(a.state("", "export"))).Decode(&header))
+	for _, checkpoint := range header.Checkpoints {
+		open += checkpoint.OpenRounds
+	}
+	return open
 }
 
 func TestStateMovesToMorePartitions(t *testing.T) {
 	t.Parallel()
-	brokers, workload := testkit.Brokers(t), witness.NewWorkload(1, 30)
+	brokers, workload := testkit.Brokers(t), witness.NewMixedWorkload(1, 30)
 	old, next := newApplication(t, brokers), newApplication(t, brokers)
 	old.run()
 	old.learn(workload.Take(300))
@@ -114,13 +129,16 @@ func TestStateMovesToMorePartitions(t *testing.T) {
 
 	next.Imported = &old.App
 	next.state("", "import "+file+" --partitions 5 --partitioner murmur2 --offsets earliest")
+	if before, after := old.openRounds(), next.openRounds(); after != before || before == 0 {
+		t.Errorf("the checkpoints counted %d open rounds, and now %d", before, after)
+	}
 	next.run()
 	next.learn(workload.Take(300))
 }
 
 func TestStateRestoresABackup(t *testing.T) {
 	t.Parallel()
-	brokers, workload := testkit.Brokers(t), witness.NewWorkload(2, 30)
+	brokers, workload := testkit.Brokers(t), witness.NewMixedWorkload(2, 30)
 	old, restored := newApplication(t, brokers), newApplication(t, brokers)
 	stop := old.run()
 	old.learn(workload.Take(200))
@@ -156,7 +174,7 @@ func TestStateImportRefuses(t *testing.T) {
 	next.refuses(lines[0]+strings.Join(lines[2:], ""), fresh+"earliest", "checksum")
 	next.refuses(strings.Replace(export, `"stream":"`, `"stream":"x`, 1), fresh+"earliest", "checksum")
 	next.refuses(export+export, fresh+"earliest", "more follows")
-	next.refuses(strings.Replace(export, `"format":1`, `"format":2`, 1), fresh+"earliest", "format 2")
+	next.refuses(strings.Replace(export, `"format":1`, `"format":3`, 1), fresh+"earliest", "format 3")
 	next.refuses(export, fresh+"export", "the input that the export was taken from")
 	next.refuses(export, fresh+"0=0", "lists 1 partitions")
 	next.refuses(export, fresh+"0=0,1=0,2=9", "from 0 to 0 for partition 2")

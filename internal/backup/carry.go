@@ -43,7 +43,7 @@ func findBacklog(ctx context.Context, client *kafka.Client, of header, carry Car
 	if b.input, err = client.Topic(ctx, carry.From); err != nil {
 		return nil, fmt.Errorf("--carry: %w", err)
 	}
-	if slices.ContainsFunc(b.exported, func(c changelog.Checkpoint) bool { return c.Exists() && c.InputID != b.input.ID.String() }) {
+	if !learnedFrom(b.exported, b.input) {
 		return nil, fmt.Errorf("--carry needs the input that the export was taken from, and %s is not that; name that topic or, if it is gone, use --offsets", b.input.Name)
 	}
 	if b.ends, err = quietEnds(ctx, client, b.input); err != nil {
@@ -65,6 +65,11 @@ func findBacklog(ctx context.Context, client *kafka.Client, of header, carry Car
 		b.starts = append(b.starts, max(start, next))
 	}
 	return b, b.checkUnanswered(ctx)
+}
+
+// learnedFrom reports whether a topic is the input of all the checkpoints.
+func learnedFrom(checkpoints []changelog.Checkpoint, input kafka.Topic) bool {
+	return !slices.ContainsFunc(checkpoints, func(c changelog.Checkpoint) bool { return c.Exists() && c.InputID != input.ID.String() })
 }
 
 // next returns the first offset of a partition that the export lacks.

@@ -17,9 +17,11 @@ import (
 )
 
 // An export is JSON Lines: a header, an [Entry] for each stream, and a trailer.
+// Its format is the highest among its states, so that a version which cannot
+// read them all says so at the first line.
 const (
 	exportKind   = "squintstream-export"
-	exportFormat = 1
+	exportFormat = 2
 	maxLineBytes = 32 << 20 // the largest state, in base64, is a fraction of this
 )
 
@@ -39,16 +41,24 @@ type trailer struct {
 
 // Export writes the snapshot.
 func (s *Snapshot) Export(w io.Writer) error {
+	format := 1
+	err := s.Each(func(e Entry) error {
+		state, err := e.decode()
+		if err == nil {
+			format = max(format, state.Learner.Settings().Format())
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
 	buffered, sum := bufio.NewWriterSize(w, 1<<16), sha256.New()
 	lines := json.NewEncoder(io.MultiWriter(buffered, sum))
-	if err := lines.Encode(header{exportKind, exportFormat, s.App, time.Now().UTC().Truncate(time.Second), s.Checkpoints}); err != nil {
+	if err := lines.Encode(header{exportKind, format, s.App, time.Now().UTC().Truncate(time.Second), s.Checkpoints}); err != nil {
 		return err
 	}
 	var streams int64
-	err := s.Each(func(e Entry) error {
-		if _, err := codec.DecodeState(e.State); err != nil {
-			return fmt.Errorf("stream %q: %w", e.Stream, err)
-		}
+	err = s.Each(func(e Entry) error {
 		streams++
 		return lines.Encode(e)
 	})
@@ -73,8 +83,8 @@ func NewReader(export io.Reader) (*Reader, error) {
 	if _, err := r.next(&r.header); err != nil || r.header.Kind != exportKind || len(r.header.Checkpoints) == 0 {
 		return nil, errors.Join(errors.New("this is not the output of `squint state export`; unpack it first if it is compressed"), r.lines.Err())
 	}
-	if r.header.Format != exportFormat {
-		return nil, fmt.Errorf("the export has format %d, and this version reads %d; use the version that wrote it, or a later one", r.header.Format, exportFormat)
+	if r.header.Format < 1 || r.header.Format > exportFormat {
+		return nil, fmt.Errorf("the export has format %d, and this version reads up to %d; use the version that wrote it, or a later one", r.header.Format, exportFormat)
 	}
 	return r, nil
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/squintstream/squintstream/internal/changelog"
@@ -45,7 +46,7 @@ func Import(ctx context.Context, client *kafka.Client, export *Reader, to Target
 	if err := checkNoMembers(ctx, client, to.Names.App); err != nil {
 		return none, err
 	}
-	i := &importer{client: client, to: to, log: log, splits: splits{rule: to.Split, first: map[string]part{}, others: map[string][]Entry{}}}
+	i := &importer{client: client, to: to, log: log, splits: splits{rule: to.Split, kept: map[string]part{}, others: map[string][]Entry{}}}
 	if i.layout, err = topics.Ensure(ctx, client, to.Names, to.Plan, log); err != nil {
 		return none, err
 	}
@@ -161,11 +162,7 @@ func (i *importer) resume(ctx context.Context, export header) (offsets []int64, 
 	if offsets, err = i.backlog.resumeIn(ctx, input); err != nil {
 		return nil, err
 	}
-	settings, _ := i.client.Settings(ctx, input.Name) // without the ACL for that, Kafka's default is assumed
-	for index := range input.Partitions {
-		i.messages.outboxes = append(i.messages.outboxes, topics.Sink{Topic: input, MaxBytes: settings.MaxBytes()}.Outbox(index, kafka.Snappy))
-	}
-	i.messages.ends = slices.Clone(offsets)
+	i.messages = sink{outboxesOf(ctx, i.client, input), slices.Clone(offsets)}
 	return offsets, nil
 }
 
@@ -187,6 +184,11 @@ func (i *importer) write(ctx context.Context, export *Reader) error {
 	}
 	if err != nil {
 		return err
+	}
+	for stream, kept := range i.splits.kept {
+		checkpoint := &i.Checkpoints[i.home([]byte(stream), kept.partition)]
+		checkpoint.Streams++
+		checkpoint.OpenRounds += int64(kept.open)
 	}
 	for index, checkpoint := range i.Checkpoints {
 		checkpoint.AddTo(i.states.outboxes[index])
@@ -224,7 +226,7 @@ func (i *importer) checkPlaces() error {
 	if i.to.Offsets.keyword != asExported {
 		return nil
 	}
-	for stream, was := range i.splits.first {
+	for stream, was := range i.splits.kept {
 		if now := i.home([]byte(stream), was.partition); now != was.partition {
 			return fmt.Errorf("stream %q arrives on partition %d, and %s would put it on %d; use --partitioner keep", stream, was.partition, i.to.Partitioner, now)
 		}
@@ -242,14 +244,11 @@ func (i *importer) home(key []byte, was int32) int32 {
 
 // putState writes a stream's state or, if that is nil, takes it back.
 func (i *importer) putState(ctx context.Context, e Entry) error {
-	key := []byte(e.Stream)
-	partition := i.home(key, e.Partition)
-	if e.State == nil {
-		i.Checkpoints[partition].Streams--
-	} else {
-		i.Checkpoints[partition].Streams++
+	m := message{key: []byte(e.Stream), value: e.State}
+	if m.partition = i.home(m.key, e.Partition); !e.Changed.IsZero() {
+		m.headers = []kafka.Header{{Key: changedHeader, Value: strconv.AppendInt(nil, e.Changed.UnixMilli(), 10)}}
 	}
-	return i.put(ctx, i.states, message{partition: partition, key: key, value: e.State})
+	return i.put(ctx, i.states, m)
 }
 
 func (i *importer) carry(ctx context.Context, m message) error {

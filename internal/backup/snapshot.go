@@ -1,5 +1,6 @@
-// Package backup reads an application's committed state, writes it to an
-// export, and imports an export into a new application.
+// Package backup works on an application's committed state from outside: it
+// describes it, sends requests to its streams, writes it to an export, and
+// imports an export into a new application.
 package backup
 
 import (
@@ -10,9 +11,12 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/changelog"
 	"github.com/squintstream/squintstream/internal/kafka"
 	"github.com/squintstream/squintstream/internal/topics"
@@ -25,7 +29,8 @@ type Snapshot struct {
 	// Checkpoints has one for each partition; the zero value if it never committed.
 	Checkpoints []changelog.Checkpoint
 
-	holders []*store.Store // by partition
+	holders []*store.Store     // by partition
+	changed []map[string]int64 // by partition, in Unix milliseconds; a state folder does not know
 	stores  []*store.Store
 	scratch string
 }
@@ -48,22 +53,35 @@ func FromKafka(ctx context.Context, client *kafka.Client, app string) (_ *Snapsh
 		return nil, err
 	}
 	s.holders = slices.Repeat([]*store.Store{local}, int(log.Partitions))
+	s.changed = make([]map[string]int64, log.Partitions)
 
 	readers, ctx := errgroup.WithContext(ctx)
 	readers.SetLimit(4)
 	for index := range log.Partitions {
 		readers.Go(func() (err error) {
-			s.Checkpoints[index], err = readPartition(ctx, client, log.Partition(index), local)
+			s.changed[index] = map[string]int64{}
+			s.Checkpoints[index], err = readPartition(ctx, client, log.Partition(index), local, s.changed[index])
 			return err
 		})
 	}
 	return s, readers.Wait()
 }
 
-func readPartition(ctx context.Context, client *kafka.Client, from kafka.Partition, into *store.Store) (none changelog.Checkpoint, err error) {
+// changedHeader, on an imported state, is when it last changed before the
+// import, in Unix milliseconds. Any other state changed at its record's time.
+const changedHeader = "changed"
+
+func readPartition(ctx context.Context, client *kafka.Client, from kafka.Partition, into *store.Store, changed map[string]int64) (none changelog.Checkpoint, err error) {
 	local, err := changelog.OpenCopy(into, from.Index)
 	if err != nil {
 		return none, err
+	}
+	local.Observe = func(r *kafka.Record) {
+		millis, err := strconv.ParseInt(r.Header(changedHeader), 10, 64)
+		if err != nil {
+			millis = r.UnixMilli
+		}
+		changed[string(r.Key)] = millis
 	}
 	// Compaction can remove a deletion between our reading a stream and
 	// reaching it. The count shows that, and a fresh read is right.
@@ -158,16 +176,33 @@ func (s *Snapshot) Close() {
 
 // Entry is a stream's state record, on one partition.
 type Entry struct {
-	Stream    string `json:"stream"`
-	Partition int32  `json:"partition"`
-	State     []byte `json:"state"`
+	Stream    string    `json:"stream"`
+	Partition int32     `json:"partition"`
+	State     []byte    `json:"state"`
+	Changed   time.Time `json:"changed,omitzero"` // zero if unknown
+}
+
+func (s *Snapshot) entry(partition int, stream string, state []byte) Entry {
+	e := Entry{Stream: stream, Partition: int32(partition), State: state}
+	if s.changed != nil && s.changed[partition][stream] > 0 {
+		e.Changed = time.UnixMilli(s.changed[partition][stream]).UTC()
+	}
+	return e
+}
+
+func (e Entry) decode() (*codec.State, error) {
+	state, err := codec.DecodeState(e.State)
+	if err != nil {
+		return nil, fmt.Errorf("stream %q: %w", e.Stream, err)
+	}
+	return state, nil
 }
 
 // Each visits the streams by partition and name. State is valid during the visit.
 func (s *Snapshot) Each(visit func(Entry) error) error {
 	for partition, holder := range s.holders {
 		err := holder.Scan(int32(partition), func(stream string, state []byte) error {
-			return visit(Entry{stream, int32(partition), state})
+			return visit(s.entry(partition, stream, state))
 		})
 		if err != nil {
 			return err
@@ -176,16 +211,19 @@ func (s *Snapshot) Each(visit func(Entry) error) error {
 	return nil
 }
 
-// Find returns a stream's entries: none, one, or more if the stream is split.
-func (s *Snapshot) Find(stream string) (found []Entry, err error) {
+// mustFind returns a stream's entries: one, or more if the stream is split.
+func (s *Snapshot) mustFind(stream string) (found []Entry, err error) {
 	for partition, holder := range s.holders {
 		state, err := holder.Get(int32(partition), stream)
 		if err != nil {
 			return nil, err
 		}
 		if state != nil {
-			found = append(found, Entry{stream, int32(partition), state})
+			found = append(found, s.entry(partition, stream, state))
 		}
+	}
+	if len(found) == 0 {
+		return nil, fmt.Errorf("application %s has no stream %q; `squint state list` shows those that it has", s.App, stream)
 	}
 	return found, nil
 }

@@ -6,7 +6,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/kafka"
 )
 
@@ -29,31 +28,32 @@ const (
 type part struct {
 	partition int32
 	rounds    int64
+	open      int // rounds that wait for an actual
 }
 
 // splits collects the parts of the streams that an export holds more than once.
 type splits struct {
 	rule       SplitRule
 	formerHome kafka.Partitioner // nil if no partitioner was named
-	first      map[string]part
+	kept       map[string]part   // each stream's first part, until the rule has chosen
 	others     map[string][]Entry
 }
 
 func partOf(e Entry) (part, error) {
-	state, err := codec.DecodeState(e.State)
+	state, err := e.decode()
 	if err != nil {
-		return part{}, fmt.Errorf("stream %q: %w", e.Stream, err)
+		return part{}, err
 	}
-	return part{e.Partition, state.Learner.Rounds()}, nil
+	return part{e.Partition, played(state), state.OpenRounds()}, nil
 }
 
 // isFirst reports whether an entry is the first of its stream, and otherwise
 // holds it back for choose.
 func (s *splits) isFirst(e Entry) (_ bool, err error) {
-	first, split := s.first[e.Stream]
+	first, split := s.kept[e.Stream]
 	switch {
 	case !split:
-		s.first[e.Stream], err = partOf(e)
+		s.kept[e.Stream], err = partOf(e)
 		return true, err
 	case s.rule == KeepLongest, s.rule == KeepHome, s.rule == DropSplit:
 		s.others[e.Stream] = append(s.others[e.Stream], e)
@@ -65,7 +65,7 @@ func (s *splits) isFirst(e Entry) (_ bool, err error) {
 // choose returns the parts of a split stream, its first one first, and the
 // index of the one to keep, or -1.
 func (s *splits) choose(stream string) (parts []part, kept int, err error) {
-	parts = []part{s.first[stream]}
+	parts = []part{s.kept[stream]}
 	for _, e := range s.others[stream] {
 		other, err := partOf(e)
 		if err != nil {
@@ -93,11 +93,11 @@ func (i *importer) resolveSplits(ctx context.Context) error {
 	for _, stream := range slices.Sorted(maps.Keys(i.splits.others)) {
 		parts, kept, err := i.splits.choose(stream)
 		if err == nil && kept != 0 {
-			delete(i.splits.first, stream)
+			delete(i.splits.kept, stream)
 			err = i.putState(ctx, Entry{Stream: stream, Partition: parts[0].partition})
 		}
 		if err == nil && kept > 0 {
-			i.splits.first[stream] = parts[kept]
+			i.splits.kept[stream] = parts[kept]
 			err = i.putState(ctx, i.splits.others[stream][kept-1])
 		}
 		if err != nil {
