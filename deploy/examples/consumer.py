@@ -1,4 +1,7 @@
-"""Print squint's committed weights as JSON lines until Ctrl-C: python consumer.py"""
+"""Print squint's committed weights as JSON lines until Ctrl-C: python consumer.py
+
+With --topic blends it prints live streams' blended forecasts instead.
+"""
 
 import argparse
 import contextlib
@@ -11,7 +14,7 @@ from confluent_kafka import Consumer, KafkaException, Message
 
 
 def decode(message: Message) -> Iterator[dict[str, Any]]:
-    """Yield a message's rounds, each with its weights by expert."""
+    """Yield a message's rows, each with its weights by expert."""
     stream, value = (message.key() or b"").decode(), message.value()
     if value is None:
         yield {"stream": stream, "deleted": True}
@@ -33,7 +36,7 @@ def main() -> None:
             "bootstrap.servers": args.brokers,
             "group.id": args.group,
             "auto.offset.reset": "earliest",
-            # Otherwise the weights of aborted transactions would be read too.
+            # Otherwise the answers of aborted transactions would be read too.
             "isolation.level": "read_committed",
             # Move the group's offset only past messages that have been handled.
             "enable.auto.offset.store": False,

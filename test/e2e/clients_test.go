@@ -28,10 +28,10 @@ func TestPythonClientsAcrossAKill(t *testing.T) {
 // the example consumer is reading, and compares what that saw with squint replay.
 func sendAcrossAKill(t *testing.T, l *losses) {
 	want := replay(t, l)
-	p := newPipeline(t, l)
+	p := newPipeline(t, "--loss-range", l.lossRange())
 	operator := p.startOperator()
-	consumer := p.startConsumer()
-	producer, stdin := p.startProducer()
+	consumer := p.startConsumer(p.output)
+	producer, stdin := p.startProducer("producer.py")
 	send := func(rows ...string) {
 		_, err := io.WriteString(stdin, strings.Join(rows, ""))
 		must(t, err)
@@ -64,7 +64,7 @@ func sendAcrossAKill(t *testing.T, l *losses) {
 	p.awaitCount(consumer, "\n", len(l.rows))
 	must(t, operator.Stop(p.ctx))
 
-	got := p.readToTheEnd(consumer)
+	got := byStream(t, p.readToTheEnd(consumer))
 	if streams, wantStreams := slices.Sorted(maps.Keys(got)), slices.Sorted(maps.Keys(want)); !slices.Equal(streams, wantStreams) {
 		t.Fatalf("got answers for the streams %q, want %q", streams, wantStreams)
 	}

@@ -23,7 +23,7 @@ import (
 
 const partitions = 12
 
-// A pipeline is a producer, an operator and a consumer, each a process of its
+// A pipeline is producers, an operator and consumers, each a process of its
 // own, on topics that no other test uses.
 type pipeline struct {
 	t                  *testing.T
@@ -31,11 +31,11 @@ type pipeline struct {
 	python, brokers    string
 	app, input, output string
 	stateDir           string
-	lossRange          string
+	flags              []string // for the operator
 	client             *kgo.Client
 }
 
-func newPipeline(t *testing.T, l *losses) *pipeline {
+func newPipeline(t *testing.T, flags ...string) *pipeline {
 	python, err := testkit.Tool("python")
 	must(t, err)
 	brokers := testkit.Brokers(t)
@@ -48,7 +48,7 @@ func newPipeline(t *testing.T, l *losses) *pipeline {
 	return &pipeline{
 		t: t, ctx: ctx, python: python, brokers: strings.Join(brokers, ","), client: client,
 		app: app, input: app + "-losses", output: app + "-weights",
-		stateDir: t.TempDir(), lossRange: l.lossRange(),
+		stateDir: t.TempDir(), flags: flags,
 	}
 }
 
@@ -56,10 +56,11 @@ func newPipeline(t *testing.T, l *losses) *pipeline {
 // that the example producer had not placed by murmur2.
 func (p *pipeline) startOperator() *testkit.Process {
 	http := fmt.Sprintf("127.0.0.1:%d", testkit.FreePort(p.t))
-	operator := testkit.Launch(p.t, exec.Command(testkit.Binary(p.t), "run",
+	operator := testkit.Launch(p.t, exec.Command(testkit.Binary(p.t), append([]string{"run",
 		"--brokers", p.brokers, "--app-id", p.app, "--input", p.input, "--output", p.output,
-		"--partitions", strconv.Itoa(partitions), "--partitioner", "murmur2", "--loss-range", p.lossRange,
-		"--state-dir", p.stateDir, "--http", http, "--session-timeout", "4s"))
+		"--partitions", strconv.Itoa(partitions), "--partitioner", "murmur2",
+		"--state-dir", p.stateDir, "--http", http, "--session-timeout", "4s",
+	}, p.flags...)...))
 	must(p.t, operator.WaitReady(p.ctx, http))
 	return operator
 }
@@ -69,8 +70,8 @@ func (p *pipeline) example(script string, args ...string) *exec.Cmd {
 	return exec.Command(p.python, append([]string{path, "--brokers", p.brokers}, args...)...)
 }
 
-func (p *pipeline) startProducer() (*testkit.Process, io.WriteCloser) {
-	cmd := p.example("producer.py", "--topic", p.input)
+func (p *pipeline) startProducer(script string, args ...string) (*testkit.Process, io.WriteCloser) {
+	cmd := p.example(script, append(args, "--topic", p.input)...)
 	stdin, err := cmd.StdinPipe()
 	must(p.t, err)
 	return testkit.Launch(p.t, cmd), stdin
@@ -79,18 +80,18 @@ func (p *pipeline) startProducer() (*testkit.Process, io.WriteCloser) {
 // A consumer is consumer.py, printing into a file.
 type consumer struct {
 	*testkit.Process
-	t    *testing.T
-	file string
+	t           *testing.T
+	topic, file string
 }
 
-func (p *pipeline) startConsumer() consumer {
+func (p *pipeline) startConsumer(topic string) consumer {
 	file, err := os.Create(filepath.Join(p.t.TempDir(), "answers.jsonl"))
 	must(p.t, err)
-	cmd := p.example("consumer.py", "--topic", p.output, "--group", p.app+"-reader")
+	cmd := p.example("consumer.py", "--topic", topic, "--group", topic+"-reader")
 	cmd.Stdout = file
 	process := testkit.Launch(p.t, cmd)
 	must(p.t, file.Close())
-	return consumer{process, p.t, file.Name()}
+	return consumer{process, p.t, topic, file.Name()}
 }
 
 func (c consumer) printed() string {
@@ -140,18 +141,17 @@ func (p *pipeline) hasUncommittedOutput() bool {
 	return false
 }
 
-// readToTheEnd stops the consumer and returns its answers. A tombstone at the end
+// readToTheEnd stops the consumer and returns what it printed. A tombstone at the end
 // of every partition shows that no duplicate was still to come.
-func (p *pipeline) readToTheEnd(c consumer) map[string][]answer {
+func (p *pipeline) readToTheEnd(c consumer) string {
 	const end = "the-end"
 	for partition := range int32(partitions) {
-		tombstone := &kgo.Record{Topic: p.output, Partition: partition, Key: []byte(end)}
+		tombstone := &kgo.Record{Topic: c.topic, Partition: partition, Key: []byte(end)}
 		must(p.t, p.client.ProduceSync(p.ctx, tombstone).FirstErr())
 	}
-	p.awaitCount(c, fmt.Sprintf(`{"stream": %q, "deleted": true}`, end), partitions)
+	line := fmt.Sprintf(`{"stream": %q, "deleted": true}`+"\n", end)
+	p.awaitCount(c, line, partitions)
 	must(p.t, c.Signal(os.Interrupt))
 	must(p.t, c.Wait(p.ctx))
-	answers := byStream(p.t, c.printed())
-	delete(answers, end)
-	return answers
+	return strings.ReplaceAll(c.printed(), line, "")
 }
