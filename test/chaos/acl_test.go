@@ -44,7 +44,7 @@ func documented(t *testing.T, command string) (acls []acl) {
 }
 
 func (a acl) resource(r *rig) string {
-	return strings.NewReplacer("APP", r.ID, "INPUT", r.Input, "OUTPUT", r.Output).Replace(a.name)
+	return strings.NewReplacer("APP", r.ID, "INPUT", r.Input, "OUTPUT", r.Output, "BLENDS", r.Blends).Replace(a.name)
 }
 
 func (a acl) builder(r *rig) *kadm.ACLBuilder {
@@ -86,7 +86,7 @@ func (g *guarded) allowOnly(r *rig, acls []acl) {
 
 // createTopics does what an administrator would for a user who may not.
 func (r *rig) createTopics() {
-	for topic, policy := range map[string]string{r.Input: "delete", r.Output: "delete", r.DeadLetters(): "delete", r.Changelog(): "compact"} {
+	for topic, policy := range map[string]string{r.Input: "delete", r.Output: "delete", r.Blends: "delete", r.DeadLetters(): "delete", r.Changelog(): "compact"} {
 		_, err := r.admin.CreateTopic(patient(r.t), int32(r.partitions), -1, map[string]*string{"cleanup.policy": &policy}, topic)
 		must(r.t, err)
 		_, err = r.Ends(patient(r.t), topic)
@@ -94,10 +94,50 @@ func (r *rig) createTopics() {
 	}
 }
 
+// An aclCheck is given all but one of a command's ACLs, and that one.
+type aclCheck = func(t *testing.T, others []acl, missing acl)
+
+// testACLsOfRequests covers the commands that need an application with streams.
+func (g *guarded) testACLsOfRequests(t *testing.T, without func(*testing.T, string, aclCheck)) {
+	old, next := newRig(t, g.Addrs()), newRig(t, g.Addrs())
+	old.partitions, next.partitions = 1, 1
+	old.ID, old.Input = "OLD-"+next.ID, "OLD-"+next.Input
+	p := old.add().start()
+	old.send(50)
+	old.drain()
+	p.stop()
+	next.createTopics()
+	as, ofOld := g.mutualTLS(), []string{"--app-id", old.ID, "--input", old.Input}
+	succeed := func(r *rig, acls []acl, arguments []string) {
+		g.allowOnly(r, acls)
+		must(t, g.start(t, as, arguments).Wait(patient(t)))
+	}
+	refuse := func(r *rig, besides []acl, arguments []string) aclCheck {
+		return func(t *testing.T, others []acl, missing acl) {
+			g.allowOnly(r, append(others, besides...))
+			expectRefusal(t, g.start(t, as, arguments), "ACL", missing.resource(r))
+		}
+	}
+
+	for _, line := range []string{"state change --all --discount=0.5", "state rename a b --all", "state publish --all", "state prune --idle=1ms --delete"} {
+		words := strings.Fields(line)
+		succeed(old, documented(t, words[0]+" "+words[1]), append(words, ofOld...))
+	}
+	without(t, "state publish", refuse(old, nil, append([]string{"state", "publish", "--all"}, ofOld...)))
+
+	blends := []string{"tail", "--exit", "--blends", old.Blends}
+	succeed(old, documented(t, "tail --blends"), blends)
+	without(t, "tail --blends", refuse(old, nil, blends))
+
+	carry := append([]string{"state", "import", old.export(), "--partitioner=murmur2", "--carry", old.Input}, next.topicFlags()...)
+	without(t, "and for --carry", refuse(next, documented(t, "state import"), carry))
+	succeed(next, append(documented(t, "state import"), documented(t, "and for --carry")...), carry)
+}
+
 // Each documented ACL is needed, and the error says which resource lacks one.
 func (g *guarded) testMissingACLs(t *testing.T) {
 	as := g.mutualTLS()
-	without := func(t *testing.T, command string, check func(t *testing.T, others []acl, missing acl)) {
+	without := func(t *testing.T, command string, check aclCheck) {
 		acls := documented(t, command)
 		for i, missing := range acls {
 			t.Run(fmt.Sprintf("%s without %s on %s", command, missing.operation, missing.name), func(t *testing.T) {
@@ -130,6 +170,7 @@ func (g *guarded) testMissingACLs(t *testing.T) {
 			expectRefusal(t, g.start(t, as, g.commands(r)[command]), "ACL", missing.resource(r))
 		})
 	}
+	g.testACLsOfRequests(t, without)
 	without(t, "to create the topics", func(t *testing.T, others []acl, missing acl) {
 		r := small(t)
 		g.allowOnly(r, append(others, documented(t, "run")...))

@@ -65,7 +65,7 @@ func TestCompactedChangelog(t *testing.T) {
 
 	// From here on the feed has a quarter of the streams, and half the rest are deleted.
 	everyStream := r.workload
-	r.workload = witness.NewWorkload(*seed, 50)
+	r.workload = witness.NewMixedWorkload(*seed, 50)
 	states, err := r.States(patient(t), nil)
 	must(t, err)
 	var deletions []*kgo.Record
@@ -163,7 +163,7 @@ func TestEveryCodec(t *testing.T) {
 		r.drain()
 		p.stop()
 	}
-	for _, topic := range []string{r.Input, r.Output, r.DeadLetters(), r.Changelog()} {
+	for _, topic := range []string{r.Input, r.Output, r.Blends, r.DeadLetters(), r.Changelog()} {
 		used := map[uint8]bool{}
 		must(t, r.Read(patient(t), topic, func(record *kgo.Record) { used[record.Attrs.CompressionType()] = true }))
 		if len(used) != len(codecs) {

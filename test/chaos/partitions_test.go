@@ -18,7 +18,7 @@ import (
 func TestPartitionsAddedUnderLoad(t *testing.T) {
 	t.Parallel()
 	old := newRig(t, sharedBrokers(t))
-	old.partitions, old.workload = 3, witness.NewWorkload(*seed, 40)
+	old.partitions, old.workload = 3, witness.NewMixedWorkload(*seed, 40)
 	old.flags = append(old.flags, "--partitioner=murmur2")
 	p := old.add().start()
 

@@ -3,6 +3,7 @@
 package chaos
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -24,6 +25,7 @@ type replica struct {
 	*testkit.Process
 	rig            *rig
 	cmd            *exec.Cmd
+	binary         string // if not the rig's
 	stateDir, http string
 	up             bool // whether the test expects the process to be running
 }
@@ -49,7 +51,7 @@ func (p *replica) folder() string { return filepath.Join(p.stateDir, p.rig.ID) }
 
 func (p *replica) arguments(flags ...string) []string {
 	r := p.rig
-	return slices.Concat([]string{r.binary, "run", "--state-dir", p.stateDir, "--http", p.http}, r.brokerFlags(), r.topicFlags(), r.flags, flags)
+	return slices.Concat([]string{cmp.Or(p.binary, r.binary), "run", "--state-dir", p.stateDir, "--http", p.http}, r.brokerFlags(), r.topicFlags(), r.flags, flags)
 }
 
 func (p *replica) start(flags ...string) *replica { return p.exec(p.arguments(flags...)...) }

@@ -44,8 +44,8 @@ var hurried = []string{"--commit-interval=30ms", "--session-timeout=2s", "--tran
 
 func newRig(t *testing.T, brokers []string) *rig {
 	r := &rig{
-		App: witness.Named(brokers, testkit.Name(t)), binary: testkit.Binary(t),
-		partitions: 4, flags: slices.Clone(hurried), workload: witness.NewWorkload(*seed, 200), rate: 500,
+		App: witness.Named(brokers, testkit.Name(t)).WithBlends(), binary: testkit.Binary(t),
+		partitions: 4, flags: slices.Clone(hurried), workload: witness.NewMixedWorkload(*seed, 200), rate: 500,
 		t: t, random: rand.New(rand.NewPCG(*seed, 1)), stopFeed: func() {},
 	}
 	client, err := r.Client()
@@ -57,7 +57,11 @@ func newRig(t *testing.T, brokers []string) *rig {
 
 // topicFlags name the application to `squint run` and `squint state import`.
 func (r *rig) topicFlags() []string {
-	return []string{"--app-id", r.ID, "--input", r.Input, "--output", r.Output, "--partitions", strconv.Itoa(r.partitions)}
+	flags := []string{"--app-id", r.ID, "--input", r.Input, "--output", r.Output, "--partitions", strconv.Itoa(r.partitions)}
+	if r.Blends != "" {
+		flags = append(flags, "--blends", r.Blends)
+	}
+	return flags
 }
 
 func (r *rig) brokerFlags() []string { return []string{"--brokers", strings.Join(r.Brokers, ",")} }
