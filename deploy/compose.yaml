@@ -39,6 +39,7 @@ services:
       SQUINT_BROKERS: kafka:19092
       # Wait for the broker, however long it takes to start.
       SQUINT_CONNECT_TIMEOUT: 0s
+      SQUINT_BLENDS: blends
     volumes: ["state:/var/lib/squint"]
 
   prometheus:

@@ -12,7 +12,7 @@ import (
 	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
-// series maps a metric and its own labels to 90 minutes of values, one a minute, in promtool's
+// series maps a metric and its own labels to 90 values, as a rule a minute apart, in promtool's
 // notation: "5+2x3" is 5 7 9 11. An empty text removes a healthy series.
 type series map[string]string
 
@@ -31,6 +31,9 @@ const (
 	staleRound = `squint_dead_letters_total{partition="0",reason="stale_round"}`
 	splits     = `squint_split_streams_total{partition="0"}`
 	exceeded   = `squint_guarantee_exceeded_total{partition="0"}`
+	expired    = `squint_expired_rounds_total{partition="0"}`
+	rounds     = `squint_rounds_total{partition="0"}`
+	setAside   = `squint_set_aside_forecasts_total{partition="0"}`
 	diskFree   = `squint_store_disk_available_bytes{}`
 	partitions = `squint_input_partitions{}`
 	buildInfo  = `squint_build_info{}`
@@ -42,6 +45,7 @@ var healthy = series{
 	`up{}`: one, buildInfo: one, member: one, partitions: one, running: one, restoring: zero, restored: zero,
 	`squint_messages_total{partition="0"}`: "0+600x90", lagRecords: "3x90", lagSeconds: "0.1x90", lastCommit: "0+60x90",
 	failures: zero, badArrow: zero, staleRound: zero, splits: zero, exceeded: zero,
+	rounds: "0+600x90", expired: zero, setAside: zero,
 	`squint_store_disk_capacity_bytes{}`: "100x90", diskFree: "80x90", diskErrors: zero,
 }
 
@@ -111,6 +115,19 @@ var scenarios = []scenario{
 		"50% of the messages repeat rounds that were already played."},
 	{alert: "SquintStaleRounds", story: "a file is sent twice", series: series{staleRound: "0x9 600+600x4 3000x75"}},
 
+	{"SquintRoundsExpiring", "an actual never comes", series{expired: "0x69 1x20"}, 71, ``,
+		"Rounds are forgotten before their actuals arrive, and teach nothing."},
+	{"SquintRoundsExpiring", "a round expires before the first scrape", series{expired: one}, 1, ``,
+		"Rounds are forgotten before their actuals arrive, and teach nothing."},
+	{alert: "SquintRoundsExpiring", story: "the partition is newly assigned", series: series{expired: "_x30 0x60"}},
+
+	{"SquintModelBroken", "a model is stuck", series{setAside: "0+600x90"}, 200, ``,
+		"The guard keeps setting forecasts aside, 1 a round."},
+	{"SquintModelBroken", "it serves hourly streams", series{setAside: hourly, rounds: hourly}, 250, ``,
+		"The guard keeps setting forecasts aside, 1 a round."},
+	{alert: "SquintModelBroken", story: "a model is wild for 40 minutes", series: series{setAside: "0x9 600+600x9 6000x70"}},
+	{alert: "SquintModelBroken", story: "one round in a hundred has an outlier", series: series{setAside: "0+6x90"}},
+
 	{"SquintSplitStream", "a stream shows up on a second partition", series{splits: "0x69 1x20"}, 71, ``,
 		"A stream arrives on more than one partition, and each learns from a part of it."},
 	{"SquintSplitStream", "it does so before the first scrape", series{splits: one}, 1, ``,
@@ -132,11 +149,23 @@ var scenarios = []scenario{
 	{alert: "SquintGuaranteeExceeded", story: "the partition is newly assigned", series: series{exceeded: "_x30 0x60"}},
 }
 
+// hourly is a counter that rises every 15 values.
+const hourly = "0x14 1x14 2x14 3x14 4x14 5x14 6"
+
+// interval is the time between two values. One alert needs hours to fire.
+func (s scenario) interval() int {
+	if s.alert == "SquintModelBroken" {
+		return 4
+	}
+	return 1
+}
+
 type object = map[string]any
 
 // scraped returns promtool's input for a release that departs from health by changes.
-func scraped(namespace, job string, changes series) (input []object) {
+func (s scenario) scraped(namespace, job string, changes series) (input []object) {
 	all := maps.Clone(healthy)
+	all[lastCommit] = fmt.Sprintf("0+%dx90", 60*s.interval())
 	maps.Copy(all, changes)
 	for name, values := range all {
 		labels := fmt.Sprintf("{namespace=%q,job=%q,", namespace, job)
@@ -152,16 +181,16 @@ func scraped(namespace, job string, changes series) (input []object) {
 
 // unitTest has promtool watch the release prod/squint, beside one with the same job and one in the
 // same namespace.
-func unitTest(name string, ours, theirs series, check string, cases ...object) object {
-	input := scraped("prod", "squint", ours)
-	input = append(input, scraped("staging", "squint", theirs)...)
-	input = append(input, scraped("prod", "other-squint", theirs)...)
-	return object{"name": name, "interval": "1m", "input_series": input, check: cases}
+func (s scenario) unitTest(name string, ours, theirs series, check string, cases ...object) object {
+	input := s.scraped("prod", "squint", ours)
+	input = append(input, s.scraped("staging", "squint", theirs)...)
+	input = append(input, s.scraped("prod", "other-squint", theirs)...)
+	return object{"name": name, "interval": fmt.Sprint(s.interval(), "m"), "input_series": input, check: cases}
 }
 
-func neverFires(name string, ours, theirs series) object {
-	return unitTest(name, ours, theirs, "promql_expr_test",
-		object{"expr": `count_over_time(ALERTS{alertstate="firing"}[2h])`, "eval_time": "90m"})
+func (s scenario) neverFires(name string, ours, theirs series) object {
+	return s.unitTest(name, ours, theirs, "promql_expr_test",
+		object{"expr": `count_over_time(ALERTS{alertstate="firing"}[1d])`, "eval_time": fmt.Sprint(90*s.interval(), "m")})
 }
 
 func (s scenario) firesAlone(t *testing.T, rules node) object {
@@ -178,7 +207,7 @@ func (s scenario) firesAlone(t *testing.T, rules node) object {
 		}
 		cases = append(cases, object{"alertname": alert, "eval_time": fmt.Sprint(s.minute, "m"), "exp_alerts": want})
 	}
-	return unitTest("fires", s.series, nil, "alert_rule_test", cases...)
+	return s.unitTest("fires", s.series, nil, "alert_rule_test", cases...)
 }
 
 func TestAlerts(t *testing.T) {
@@ -186,9 +215,9 @@ func TestAlerts(t *testing.T) {
 	rules := write(t, filepath.Join(t.TempDir(), "rules.yaml"), r.objects["PrometheusRule"].at("spec").String())
 	for _, s := range scenarios {
 		t.Run(s.alert+"/"+s.story, func(t *testing.T) {
-			tests := []object{neverFires("stays quiet", s.series, nil)}
+			tests := []object{s.neverFires("stays quiet", s.series, nil)}
 			if s.summary != "" {
-				tests = []object{s.firesAlone(t, r.rules()), neverFires("stays quiet when other releases have the fault", nil, s.series)}
+				tests = []object{s.firesAlone(t, r.rules()), s.neverFires("stays quiet when other releases have the fault", nil, s.series)}
 			}
 			file := node{object{"rule_files": []string{rules}, "evaluation_interval": "1m", "tests": tests}}
 			testkit.Output(t, tool(t, "promtool", "test", "rules", write(t, filepath.Join(t.TempDir(), "test.yaml"), file.String())))

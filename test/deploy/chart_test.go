@@ -4,6 +4,7 @@ package deploy
 
 import (
 	"maps"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -65,6 +66,38 @@ func TestObjectsFindEachOther(t *testing.T) {
 	}
 }
 
+func TestPlatformAdditions(t *testing.T) {
+	r := render(t, everything...)
+	r.objects["ServiceAccount"].expect(t, map[string]string{"metadata name": "forecasting", "metadata annotations example.com/role": "forecasting"})
+	r.pod().expect(t, map[string]string{"serviceAccountName": "forecasting", "initContainers": `[{"image":"registry.example/prepare","name":"prepare"}]`})
+	r.pod().at("containers").find("name", "renewer").expect(t, map[string]string{"image": "registry.example/renewer"})
+	// `kubectl exec` takes the first container.
+	r.container().expect(t, map[string]string{"name": "squint", "envFrom": `[{"secretRef":{"name":"proxy"}}]`})
+
+	unnamed := render(t, tokenFile...)
+	unnamed.objects["ServiceAccount"].expect(t, map[string]string{"metadata name": "squint"})
+	unnamed.pod().expect(t, map[string]string{"serviceAccountName": "squint"})
+}
+
+func TestUnderAnUmbrellaChart(t *testing.T) {
+	umbrella := t.TempDir()
+	if err := os.CopyFS(filepath.Join(umbrella, "charts", "squintstream"), os.DirFS(chart)); err != nil {
+		t.Fatal(err)
+	}
+	write(t, filepath.Join(umbrella, "Chart.yaml"), `{apiVersion: v2, name: platform, version: 1.0.0,
+  dependencies: [{name: squintstream, version: "*", condition: squintstream.enabled}]}`)
+	values := node{object{"global": object{"region": "north"}, "squintstream": parse(t, read(t, everything[1])).value}}
+	write(t, filepath.Join(umbrella, "values.yaml"), values.String())
+
+	on := renderAs(t, "prod", "squint", umbrella, "--set", "squintstream.enabled=true")
+	for kind, alone := range render(t, everything...).objects {
+		on.objects[kind].expect(t, map[string]string{"": alone.String()})
+	}
+	if off := renderAs(t, "prod", "squint", umbrella, "--set", "squintstream.enabled=false"); off.text != "" {
+		t.Errorf("turned off, the chart renders:\n%s", off.text)
+	}
+}
+
 func TestNetworkPolicyLetsKafkaThrough(t *testing.T) {
 	for want, args := range map[string][]string{
 		`[{"port":9093,"protocol":"TCP"},{"port":9094,"protocol":"TCP"}]`: everything,
@@ -72,6 +105,15 @@ func TestNetworkPolicyLetsKafkaThrough(t *testing.T) {
 		`[{"port":19092,"protocol":"TCP"}]`:                               set(secured, "networkPolicy.kafkaPorts={19092}"),
 	} {
 		render(t, args...).objects["NetworkPolicy"].at("spec egress").items()[1].expect(t, map[string]string{"ports": want})
+	}
+}
+
+func TestNetworkPolicyLetsTokensThrough(t *testing.T) {
+	for url, port := range map[string]string{"https://login.example/token": "443", "http://login/a:1": "80", "https://[::1]:8443": "8443"} {
+		egress := render(t, set(tokenURL, "kafka.sasl.tokenUrl="+url)...).objects["NetworkPolicy"].at("spec egress").items()
+		egress[len(egress)-1].expect(t, map[string]string{
+			"ports": `[{"port":` + port + `,"protocol":"TCP"}]`, "to": `[{"ipBlock":{"cidr":"198.51.100.0/24"}}]`,
+		})
 	}
 }
 
@@ -90,14 +132,14 @@ func TestEveryFlagHasAValue(t *testing.T) {
 			t.Errorf("values.yaml does not mention --%s", flag)
 		}
 	}
-	for _, variable := range render(t, everything...).container().at("env").items() {
+	for _, variable := range append(render(t, tokenURL...).container().at("env").items(), render(t, tokenFile...).container().at("env").items()...) {
 		if name := variable.at("name").String(); strings.HasPrefix(name, "SQUINT_") {
 			got = append(got, name)
 		}
 	}
 	slices.Sort(want)
 	slices.Sort(got)
-	if diff := cmp.Diff(want, got); diff != "" {
+	if diff := cmp.Diff(want, slices.Compact(got)); diff != "" {
 		t.Errorf("variables (-flags +chart):\n%s", diff)
 	}
 }
@@ -133,13 +175,38 @@ func TestUpgradeTouchesNoImmutableField(t *testing.T) {
 	after.objects["Service"].expect(t, map[string]string{"metadata labels helm.sh/chart": "squintstream-9.9.9_b1"})
 }
 
+// `helm upgrade --reuse-values` puts the installed chart's defaults in place of
+// the new one's, so every value that came later may be missing.
+func TestFirstReleasesValuesStillRender(t *testing.T) {
+	upgraded := filepath.Join(t.TempDir(), "squintstream")
+	if err := os.CopyFS(upgraded, os.DirFS(chart)); err != nil {
+		t.Fatal(err)
+	}
+	write(t, filepath.Join(upgraded, "values.yaml"), read(t, inCheckout("test/deploy/testdata/values-0.1.0.yaml")))
+	got := renderAs(t, "prod", "squint", upgraded, secured...).text
+	if diff := cmp.Diff(render(t, set(secured, "operator.cacheMiB=64")...).text, got); diff != "" {
+		t.Errorf("manifests (-today's defaults +the first release's):\n%s", diff)
+	}
+}
+
 func TestValuesBecomePlainText(t *testing.T) {
 	for _, c := range []struct{ values, variable, want string }{
 		{`{operator: {cacheMiB: 1000000}}`, "SQUINT_CACHE_MIB", "1000000"},
+		{`{}`, "SQUINT_CACHE_MIB", "499"},
+		{`{resources: {limits: {memory: 512Mi}}}`, "SQUINT_CACHE_MIB", "192"},
+		{`{resources: {limits: {memory: 128Mi}}}`, "SQUINT_CACHE_MIB", "16"},
+		{`{resources: {limits: {memory: 2Ti}}}`, "SQUINT_CACHE_MIB", "1258176"},
+		{`{resources: {limits: null}}`, "SQUINT_CACHE_MIB", ""},
+		{`{learner: {algorithm: adaptive}}`, "SQUINT_ALGORITHM", "adaptive"},
+		{`{learner: {guard: off}}`, "SQUINT_GUARD", "off"},
+		{`{learner: {guard: "off"}}`, "SQUINT_GUARD", "off"},
+		{`{learner: {debias: on}}`, "SQUINT_DEBIAS", "on"},
+		{`{learner: {openRounds: 0}}`, "SQUINT_OPEN_ROUNDS", "0"},
 		{`{learner: {discount: 0.9999999}}`, "SQUINT_DISCOUNT", "0.9999999"},
 		{`{learner: {discount: "0.5"}}`, "SQUINT_DISCOUNT", "0.5"},
 		{`{learner: {prior: {a: 1.0e+12, b: 1.5e-7}}}`, "SQUINT_PRIOR", "a=1000000000000,b=0.00000015"},
 		{`{learner: {prior: {$(HOME): 2}}}`, "SQUINT_PRIOR", "$$(HOME)=2"},
+		{`{operator: {topicConfigs: ["a.b=1,2", "input:c="]}}`, "SQUINT_TOPIC_CONFIG", "a.b=1,2;input:c="},
 		{`{operator: {input: "2024"}}`, "SQUINT_INPUT", "2024"},
 		{`{kafka: {brokers: [a:1, "[::1]:2"]}}`, "SQUINT_BROKERS", "a:1,[::1]:2"},
 		{`{kafka: {brokers: "a:1, b:2"}}`, "SQUINT_BROKERS", "a:1,b:2"},

@@ -116,7 +116,7 @@ func (p *pod) awaitOutput(t *testing.T, pattern string, args ...string) {
 // learns sends a round to a new stream, and waits for weights that favour its better expert.
 func (p *pod) learns(t *testing.T, stream string) {
 	t.Helper()
-	testkit.Output(t, withInput(p.exec(t, "send", "-", "--key", stream), "a,b\n0.1,0.9\n"))
+	testkit.Output(t, withInput(p.exec(t, "send", "-", "--key", stream, "--open-rounds", "0"), "a,b\n0.1,0.9\n"))
 	p.awaitOutput(t, `"a": ?(0\.[5-9]|1)`, "tail", "--key", stream, "--from-beginning", "--exit", "--format", "jsonl")
 }
 

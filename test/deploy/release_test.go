@@ -20,10 +20,13 @@ import (
 var (
 	chart = inCheckout("helm/squintstream")
 
-	// Helm's arguments for the three sets of values.
+	// Helm's arguments for the sets of values.
 	minimal    = []string{"--set", "kafka.brokers=kafka:9092"}
 	secured    = []string{"--values", filepath.Join(chart, "examples", "strimzi-scram.yaml")}
 	everything = []string{"--values", inCheckout("test/deploy/testdata/everything.yaml")}
+	tokenFile  = []string{"--values", filepath.Join(chart, "examples", "token-file.yaml")}
+	tokenURL   = set(everything, "kafka.sasl.mechanism=oauthbearer", "kafka.sasl.tokenUrl=https://login.example/token",
+		"kafka.sasl.scope=kafka write", "kafka.sasl.extensions.cluster=one", "kafka.sasl.extensions.pool=two")
 )
 
 func inCheckout(path string) string { return filepath.Join(testkit.Root(), path) }

@@ -39,7 +39,8 @@ func TestManifestsAreValid(t *testing.T) {
 		"default":    {minimal, nil},
 		"emptyDir":   {set(minimal, "persistence.enabled=false", "resources=null"), nil},
 		"secured":    {secured, []string{"NetworkPolicy"}},
-		"everything": {everything, []string{"ConfigMap", "NetworkPolicy", "PrometheusRule", "ServiceMonitor"}},
+		"token file": {tokenFile, []string{"ServiceAccount"}},
+		"everything": {everything, []string{"ConfigMap", "NetworkPolicy", "PrometheusRule", "ServiceAccount", "ServiceMonitor"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			testkit.Output(t, tool(t, "helm", append([]string{"lint", "--strict", chart}, c.args...)...))
@@ -130,18 +131,30 @@ func TestBadValuesAreRefused(t *testing.T) {
 		"kafka.sasl.password=secret":             "'password'",
 		"kafka.sasl.username=u":                  "set kafka.sasl.mechanism",
 		"kafka.sasl.mechanism=plain":             "set kafka.sasl.secretName",
+		"kafka.sasl.tokenFile=/token":            "set kafka.sasl.mechanism to oauthbearer",
+		"kafka.sasl.mechanism=oauthbearer":       "either kafka.sasl.tokenUrl or",
+		"operator.topicConfigs={inputs:a=1}":     "/operator/topicConfigs/0",
 		"operator.commitInterval=100":            "/operator/commitInterval",
 		"operator.emit=rounds":                   "/operator/emit",
 		"operator.input=my losses":               "/operator/input",
+		"operator.blends=my blends":              "/operator/blends",
+		"operator.cacheMiB=much":                 "/operator/cacheMiB",
+		"learner.guard=maybe":                    "/learner/guard",
+		"learner.openRounds=10001":               "/learner/openRounds",
+		"learner.openRounds=24":                  "set operator.blends",
 		"learner.discount=0":                     "/learner/discount",
 		"learner.discount=1.5":                   "/learner/discount",
 		"learner.prior.a=-1":                     "/learner/prior/a",
 		"resources.limits.memory=512m":           "/resources/limits/memory",
 		"terminationGracePeriodSeconds=5":        "/terminationGracePeriodSeconds",
+		"serviceAccount.annotations.role=r":      "set serviceAccount.create",
 		"podLabels.shard=1":                      "/podLabels/shard",
 		"prometheusRule.overrides.Stuck.for=10m": "there is no alert Stuck",
 
 		"kafka.sasl.mechanism=plain,kafka.sasl.secretName=s": "either kafka.sasl.username or",
+
+		"kafka.sasl.mechanism=oauthbearer,kafka.sasl.tokenUrl=https://login.example":     "set kafka.sasl.secretName",
+		"kafka.sasl.mechanism=oauthbearer,kafka.sasl.tokenFile=/t,kafka.sasl.username=u": "leave those empty",
 	} {
 		args := set(minimal, "prometheusRule.enabled=true", value)
 		refuses(t, tool(t, "helm", append([]string{"template", chart}, args...)...), want)

@@ -115,6 +115,30 @@ groups:
           summary: '{{ $value | humanizePercentage }} of the messages repeat rounds that were already played.'
           runbook_url: docs/runbook.md#squintstalerounds
 
+      - alert: SquintRoundsExpiring
+        expr: |
+          sum by (namespace, job) (
+            increase(squint_expired_rounds_total{job="squint"}[1h]) > 0
+            or squint_expired_rounds_total{job="squint"} > 0
+              unless last_over_time(squint_expired_rounds_total{job="squint"}[1h] offset 1h)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: Rounds are forgotten before their actuals arrive, and teach nothing.
+          runbook_url: docs/runbook.md#squintroundsexpiring
+
+      # The window holds a round even of hourly streams. The wait is an hour longer, so that a
+      # shorter burst does not fire it; and the share keeps stray outliers from doing so.
+      - alert: SquintModelBroken
+        expr: |
+          sum by (namespace, job) (rate(squint_set_aside_forecasts_total{job="squint"}[2h]))
+          / sum by (namespace, job) (rate(squint_rounds_total{job="squint"}[2h])) > 0.05
+        for: 3h
+        labels: {severity: warning}
+        annotations:
+          summary: The guard keeps setting forecasts aside, {{ $value | humanize }} a round.
+          runbook_url: docs/runbook.md#squintmodelbroken
+
       - alert: SquintSplitStream
         expr: |
           sum by (namespace, job) (

@@ -18,6 +18,15 @@ that it stays distinct.
 {{- default (printf "%s.%s" .Release.Namespace .Release.Name) .Values.operator.appId -}}
 {{- end -}}
 
+{{/* Empty means the namespace's default account. */}}
+{{- define "squintstream.serviceAccountName" -}}
+{{- if .Values.serviceAccountName -}}
+{{- .Values.serviceAccountName -}}
+{{- else if (.Values.serviceAccount).create -}}
+{{- include "squintstream.fullname" . -}}
+{{- end -}}
+{{- end -}}
+
 {{/* These sit in immutable fields, so they hold nothing that an upgrade can change. */}}
 {{- define "squintstream.selectorLabels" -}}
 app.kubernetes.io/name: squintstream

@@ -8,11 +8,18 @@ which is the default of `run` and no choice for `send`.
 {{- include "squintstream.checkSASL" . -}}
 {{- $operator := .Values.operator -}}
 {{- $learner := .Values.learner -}}
+{{- if and (int $learner.openRounds) (not $operator.blends) -}}
+{{- fail "learner.openRounds makes streams live, and their forecasts need a topic: set operator.blends" -}}
+{{- end -}}
 {{- $tls := .Values.kafka.tls -}}
 {{- $sasl := .Values.kafka.sasl -}}
 {{- $prior := list -}}
 {{- range $expert, $mass := $learner.prior -}}
 {{- $prior = append $prior (printf "%s=%s" $expert (include "squintstream.text" $mass)) -}}
+{{- end -}}
+{{- $extensions := list -}}
+{{- range $name, $value := $sasl.extensions -}}
+{{- $extensions = append $extensions (printf "%s=%s" $name $value) -}}
 {{- end -}}
 {{- $settings := dict
   "GOMEMLIMIT" (include "squintstream.goMemLimit" .)
@@ -26,19 +33,27 @@ which is the default of `run` and no choice for `send`.
   "SQUINT_SASL_MECHANISM" $sasl.mechanism
   "SQUINT_SASL_USERNAME" $sasl.username
   "SQUINT_SASL_PASSWORD_FILE" (and $sasl.secretName "/etc/squint/kafka/password")
+  "SQUINT_SASL_TOKEN_URL" $sasl.tokenUrl
+  "SQUINT_SASL_TOKEN_FILE" $sasl.tokenFile
+  "SQUINT_SASL_SCOPE" $sasl.scope
+  "SQUINT_SASL_EXTENSION" (join "," $extensions)
   "SQUINT_APP_ID" (include "squintstream.appId" .)
   "SQUINT_INPUT" $operator.input
   "SQUINT_OUTPUT" $operator.output
+  "SQUINT_BLENDS" $operator.blends
   "SQUINT_PARTITIONS" $operator.partitions
   "SQUINT_REPLICATION_FACTOR" $operator.replicationFactor
+  "SQUINT_TOPIC_CONFIG" (join ";" (default list $operator.topicConfigs))
   "SQUINT_PARTITIONER" (ternary "" $operator.partitioner (eq $operator.partitioner "any"))
   "SQUINT_EMIT" $operator.emit
+  "SQUINT_OUTPUT_FORMAT" $operator.outputFormat
+  "SQUINT_START" $operator.start
   "SQUINT_ON_GAP" $operator.onGap
   "SQUINT_COMPRESSION" $operator.compression
   "SQUINT_COMMIT_INTERVAL" $operator.commitInterval
   "SQUINT_SESSION_TIMEOUT" $operator.sessionTimeout
   "SQUINT_TRANSACTION_TIMEOUT" $operator.transactionTimeout
-  "SQUINT_CACHE_MIB" $operator.cacheMiB
+  "SQUINT_CACHE_MIB" (default (include "squintstream.cacheMiB" .) $operator.cacheMiB)
   "SQUINT_LOG_LEVEL" $operator.logLevel
   "SQUINT_LOG_FORMAT" $operator.logFormat
   "SQUINT_HTTP" (printf ":%d" (int $operator.httpPort))
@@ -48,7 +63,11 @@ which is the default of `run` and no choice for `send`.
   "SQUINT_LOSS_RANGE" $learner.lossRange
   "SQUINT_DISCOUNT" $learner.discount
   "SQUINT_PRIOR" (join "," $prior)
-  "SQUINT_LOSS" $learner.loss -}}
+  "SQUINT_LOSS" $learner.loss
+  "SQUINT_GUARD" (include "squintstream.switch" $learner.guard)
+  "SQUINT_DEBIAS" (include "squintstream.switch" $learner.debias)
+  "SQUINT_RETIRE_AFTER" $learner.retireAfter
+  "SQUINT_OPEN_ROUNDS" $learner.openRounds -}}
 {{- $env := dict -}}
 {{- range $name, $value := $settings -}}
 {{- with include "squintstream.text" $value -}}
@@ -99,7 +118,15 @@ which is the default of `run` and no choice for `send`.
 {{/* Half-made SASL settings would otherwise show only as a pod that crashes. */}}
 {{- define "squintstream.checkSASL" -}}
 {{- with .Values.kafka.sasl -}}
-{{- if not .mechanism -}}
+{{- if and (ne .mechanism "oauthbearer") (or .tokenUrl .tokenFile .scope .extensions) -}}
+{{- fail "kafka.sasl has settings for tokens: set kafka.sasl.mechanism to oauthbearer" -}}
+{{- else if and (eq .mechanism "oauthbearer") (eq (empty .tokenUrl) (empty .tokenFile)) -}}
+{{- fail "oauthbearer needs one source of tokens: set either kafka.sasl.tokenUrl or kafka.sasl.tokenFile" -}}
+{{- else if .tokenFile -}}
+{{- if or .username .usernameKey .secretName .scope -}}
+{{- fail "kafka.sasl.tokenFile needs no user name, Secret or scope: leave those empty" -}}
+{{- end -}}
+{{- else if not .mechanism -}}
 {{- if or .username .usernameKey .secretName -}}
 {{- fail "kafka.sasl has credentials but is off: set kafka.sasl.mechanism" -}}
 {{- end -}}
@@ -115,13 +142,36 @@ which is the default of `run` and no choice for `send`.
 {{- join "," .Values.kafka.brokers | nospace | required "kafka.brokers is required: --set kafka.brokers=HOST:9092" -}}
 {{- end -}}
 
-{{/* The rest of the limit is for the binary's own pages, and for a soft limit's overshoot. */}}
-{{- define "squintstream.goMemLimit" -}}
+{{/* The memory limit in MiB; empty when there is none. */}}
+{{- define "squintstream.limitMiB" -}}
 {{- with dig "limits" "memory" "" (default dict .Values.resources) -}}
 {{- $limit := include "squintstream.text" . -}}
 {{- $unit := regexFind "[A-Za-z]*$" $limit -}}
 {{- $units := dict "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 0x400 "Mi" 0x100000 "Gi" 0x40000000 "Ti" 0x10000000000 -}}
-{{- divf (mulf (trimSuffix $unit $limit) (get $units $unit) 0.85) 0x100000 | int64 -}}MiB
+{{- divf (mulf (trimSuffix $unit $limit) (get $units $unit)) 0x100000 -}}
+{{- end -}}
+{{- end -}}
+
+{{/* The rest of the limit is for the binary's own pages, and for a soft limit's overshoot. */}}
+{{- define "squintstream.goMemLimit" -}}
+{{- with include "squintstream.limitMiB" . -}}
+{{- mulf . 0.85 | int64 -}}MiB
+{{- end -}}
+{{- end -}}
+
+{{/* The operator needs 192 MiB for its buffers and Pebble, and the collector a share of the rest. */}}
+{{- define "squintstream.cacheMiB" -}}
+{{- with include "squintstream.limitMiB" . -}}
+{{- mulf (subf . 192) 0.6 | int64 | max 16 -}}
+{{- end -}}
+{{- end -}}
+
+{{/* YAML reads a bare on or off as a boolean. */}}
+{{- define "squintstream.switch" -}}
+{{- if kindIs "bool" . -}}
+{{- ternary "on" "off" . -}}
+{{- else -}}
+{{- default "" . -}}
 {{- end -}}
 {{- end -}}
 

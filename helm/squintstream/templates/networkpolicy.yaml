@@ -34,4 +34,13 @@ spec:
       to:
         {{- toYaml . | nindent 8 }}
       {{- end }}
+    {{- with .Values.kafka.sasl.tokenUrl }}
+    {{- $url := urlParse . }}
+    - ports:
+        - {protocol: TCP, port: {{ regexFind ":[0-9]+$" $url.host | trimPrefix ":" | default (ternary 443 80 (eq $url.scheme "https")) }}}
+      {{- with $.Values.networkPolicy.tokenTo }}
+      to:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
+    {{- end }}
 {{- end }}

@@ -1,4 +1,4 @@
-# Every value away from its default, and every optional object on.
+# Every value away from its default but those for tokens, which exclude SCRAM, and every optional object on.
 image:
   repository: registry.example/team/squintstream
   tag: "7"
@@ -19,10 +19,14 @@ operator:
   appId: everything
   input: everything-losses
   output: everything-weights
+  blends: everything-blends
   partitions: 2
   replicationFactor: 1
+  topicConfigs: ["input:retention.ms=86400000", "output:cleanup.policy=compact,delete"]
   partitioner: murmur2
   emit: round
+  outputFormat: json
+  start: latest
   onGap: skip
   compression: zstd
   commitInterval: 50ms
@@ -39,6 +43,10 @@ learner:
   discount: 0.999
   prior: {a: 2000000, b: 0.00000015, $(HOME): 3}
   loss: pinball:0.9
+  guard: on
+  debias: "on"
+  openRounds: 24
+  retireAfter: 100
 persistence: {enabled: true, size: 20Gi, storageClass: fast}
 resources:
   requests: {cpu: 1, memory: 2Gi}
@@ -57,11 +65,13 @@ affinity:
           matchExpressions: [{key: spot, operator: DoesNotExist}]
 priorityClassName: high
 serviceAccountName: forecasting
+serviceAccount: {create: true, annotations: {example.com/role: forecasting}}
 podSecurityContext: {runAsUser: 1000650000, runAsGroup: null, fsGroup: 1000650000}
 networkPolicy:
   enabled: true
   httpFrom: [{namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: monitoring}}}]
   kafkaTo: [{ipBlock: {cidr: 192.0.2.0/24}}]
+  tokenTo: [{ipBlock: {cidr: 198.51.100.0/24}}]
 serviceMonitor: {enabled: true, labels: {release: prometheus}, interval: 15s}
 prometheusRule:
   enabled: true
@@ -77,5 +87,8 @@ commonAnnotations: {example.com/owner: forecasting}
 podLabels: {tier: streaming, app.kubernetes.io/name: not-this}
 podAnnotations: {example.com/note: "1"}
 extraEnv: [{name: GOMAXPROCS, value: "2"}, {name: SQUINT_LOG_LEVEL, value: info}]
+envFrom: [{secretRef: {name: proxy}}]
+initContainers: [{name: prepare, image: registry.example/prepare}]
+sidecars: [{name: renewer, image: registry.example/renewer}]
 extraVolumes: [{name: scratch, emptyDir: {}}]
 extraVolumeMounts: [{name: scratch, mountPath: /scratch}]
