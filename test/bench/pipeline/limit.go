@@ -20,7 +20,7 @@ import (
 // that any exactly-once application must do.
 const copyCommand = "copy"
 
-func startLimit(r *rig.Rig, app *rig.App) error {
+func startLimit(r *rig.Rig, app *rig.App, _ heat) error {
 	self, err := os.Executable()
 	if err != nil {
 		return err

@@ -16,31 +16,38 @@ import (
 
 const commitInterval = 100 * time.Millisecond
 
-var workload = rig.Workload{Streams: 1000, Experts: 32, Partitions: 8}
+// few is the workload of the latency runs.
+var few = workloadOf(1000)
+
+func workloadOf(streams int) rig.Workload {
+	return rig.Workload{Streams: streams, Experts: 32, Partitions: 8}
+}
 
 var (
-	part        = rig.Choose("parts", "single", "batched", "latency")
+	part        = rig.Choose("parts", "100k", "1m", "1k", "latency")
 	entered     = rig.Choose("contestants", "squint", "peer", "limit")
-	size        = flag.Float64("size", 1, "multiply the backlogs and the latency runs by this")
+	size        = flag.Float64("size", 1, "multiply the backlogs and the measured periods by this")
 	fullLoad    = flag.Float64("full-load", 0, "take these messages a second as full load, instead of what squint reached")
 	profileDir  = flag.String("profile", "", "save squint's CPU and heap profiles in this `folder`")
 	squintFlags = flag.String("squint-flags", "", "more flags for squint run")
 	peerConfig  = flag.String("peer-config", "", "more properties for Kafka Streams, as `NAME=VALUE ...`")
-	peerJVM     = flag.String("peer-jvm", "-Xmx256m -XX:+UseParallelGC", "flags for the peer's JVM")
+	peerJVM     = flag.String("peer-jvm", "", "more flags for the peer's JVM")
 	copiers     = flag.Int("limit-clients", 4, "how many clients share the limit's partitions")
 )
+
+func scaled(d time.Duration) time.Duration { return time.Duration(*size * float64(d)) }
 
 func main() {
 	if len(os.Args) > 1 && os.Args[1] == copyCommand {
 		log.Fatal(copyTopic(os.Args[2:]))
 	}
 	flag.Parse()
-	if part("latency") && !part("single") && *fullLoad <= 0 {
-		log.Fatal("the part latency needs the part single, or -full-load")
+	if part("latency") && !part("1k") && *fullLoad <= 0 {
+		log.Fatal("the part latency needs the part 1k, or -full-load")
 	}
 	rig.Main(func(ctx context.Context, r *rig.Rig) error {
-		fmt.Printf("%d streams of %d experts on %d partitions, a commit every %v, snappy.\n",
-			workload.Streams, workload.Experts, workload.Partitions, commitInterval)
+		fmt.Printf("Streams of %d experts on %d partitions, one round a message, a commit every %v, snappy.\n",
+			few.Experts, few.Partitions, commitInterval)
 		targets := rig.NewTable("Target|Measured|Required|Result")
 		defer targets.Print()
 

@@ -16,12 +16,11 @@ import (
 	"github.com/squintstream/squintstream/test/bench/internal/rig"
 )
 
-// peerTuning is where Kafka Streams departs from its defaults.
+// peerTuning is where Kafka Streams departs from its defaults at every size.
 var peerTuning = []string{
 	"processing.guarantee=exactly_once_v2",
 	fmt.Sprintf("commit.interval.ms=%d", commitInterval.Milliseconds()),
-	fmt.Sprintf("num.stream.threads=%d", min(runtime.NumCPU(), workload.Partitions)),
-	"statestore.cache.max.bytes=67108864",
+	fmt.Sprintf("num.stream.threads=%d", min(runtime.NumCPU(), few.Partitions)),
 	"producer.compression.type=snappy",
 	"producer.batch.size=1000000",
 	"producer.linger.ms=100",
@@ -30,7 +29,7 @@ var peerTuning = []string{
 	"consumer.max.poll.records=2000",
 }
 
-func startPeer(r *rig.Rig, app *rig.App) error {
+func startPeer(r *rig.Rig, app *rig.App, h heat) error {
 	source := filepath.Join(testkit.Root(), "test", "bench", "pipeline", "peer")
 	jars, err := testkit.Classpath(filepath.Join(source, "pom.xml"))
 	if err != nil {
@@ -53,13 +52,14 @@ func startPeer(r *rig.Rig, app *rig.App) error {
 		return err
 	}
 	return app.Start(exec.Command(java, slices.Concat(
-		strings.Fields(*peerJVM),
+		[]string{fmt.Sprintf("-Xmx%dm", h.peerHeapMiB), "-XX:+UseParallelGC"}, strings.Fields(*peerJVM),
 		[]string{
 			// It ends by SIGKILL, and would leave its native libraries and counters behind.
 			"-Djava.io.tmpdir=" + app.StateDir, "-XX:-UsePerfData",
 			"-XX:+ExitOnOutOfMemoryError", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
 			"-cp", app.StateDir + string(filepath.ListSeparator) + jars, "Peer", app.Input.Topic, app.Output, samples,
 			"bootstrap.servers=" + r.Addr, "application.id=" + app.ID, "state.dir=" + app.StateDir,
+			fmt.Sprintf("statestore.cache.max.bytes=%d", h.peerCacheMiB<<20),
 		},
 		peerTuning, strings.Fields(*peerConfig),
 	)...))
@@ -69,7 +69,7 @@ func startPeer(r *rig.Rig, app *rig.App) error {
 // so that what it writes has their size and compresses as they do. The file is
 // a state, an answer, a state and so on, each after its 32-bit length.
 func writeSamples(path string) error {
-	values, err := workload.Values(1)
+	values, err := few.Values(1)
 	if err != nil {
 		return err
 	}
@@ -79,7 +79,7 @@ func writeSamples(path string) error {
 	for stream := range streams {
 		var last step.Result
 		for round := range rounds {
-			if last = learn.Message(last.State, "sample", values[(stream+round*streams)%len(values)], nil); last.Rejection != nil {
+			if last = learn.Message(last.State, "sample", values(stream+round*streams), nil); last.Rejection != nil {
 				return last.Rejection
 			}
 		}

@@ -7,164 +7,174 @@ import (
 	"log"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/squintstream/squintstream/test/bench/internal/rig"
 )
 
-// A load is a stretch of the input. Each contestant goes through all of them
-// in one process, so the JVM that the first has warmed is warm for the second.
-type load struct {
-	part             string
-	rounds, messages int
-	warmUp           float64 // the share that is not measured
-	backlog          rig.Backlog
+// A heat is the race at one number of streams.
+type heat struct {
+	part              string
+	streams, messages int // the backlog must outlast the fastest contestant's warm-up
+	field             []contestant
+	squintFlags       []string
+
+	// The best that was found for Kafka Streams at this size; see docs/performance.md.
+	peerHeapMiB, peerCacheMiB int
+
+	// Squint's targets, as ratios to Kafka Streams unless they say otherwise. Zero is none.
+	perCPUSecond, perSecond, memory float64
+	ofLimit, withinMiB              float64
 }
 
-var loads = []load{
-	{part: "single", rounds: 1, messages: 6_000_000, warmUp: 0.6},
-	{part: "batched", rounds: 100, messages: 60_000, warmUp: 0.4},
+var heats = []heat{
+	{
+		part: "100k", streams: 100_000, messages: 4_000_000, field: []contestant{squint, peer},
+		peerHeapMiB: 768, peerCacheMiB: 64, perCPUSecond: 2.5, perSecond: 1.5, memory: 0.25,
+	},
+	{
+		part: "1m", streams: 1_000_000, messages: 3_000_000, field: []contestant{squint, peer}, squintFlags: rig.CacheFor512MiB,
+		peerHeapMiB: 768, peerCacheMiB: 64, perCPUSecond: 1.25, withinMiB: 512,
+	},
+	{
+		part: "1k", streams: 1000, messages: 7_000_000, field: []contestant{squint, peer, limit},
+		peerHeapMiB: 256, peerCacheMiB: 64, perCPUSecond: 3, ofLimit: 0.6,
+	},
 }
 
 type contestant struct {
 	name, title string
-	start       func(*rig.Rig, *rig.App) error
+	start       func(*rig.Rig, *rig.App, heat) error
+	warmUp      time.Duration // long for a JVM, whose compiler must have finished
 }
 
 var (
-	squint = contestant{"squint", "squint", startSquint}
-	peer   = contestant{"peer", "Kafka Streams", startPeer}
-	limit  = contestant{"limit", "Bare copy", startLimit}
+	squint = contestant{"squint", "squint", startSquint, 5 * time.Second}
+	peer   = contestant{"peer", "Kafka Streams", startPeer, 45 * time.Second}
+	limit  = contestant{"limit", "Bare copy", startLimit, 5 * time.Second}
 )
 
-func startSquint(_ *rig.Rig, app *rig.App) error { return app.StartSquint(squintArguments()...) }
+// period spans several of squint's saves, and of the stores' compactions.
+const period = 20 * time.Second
 
-func squintArguments() []string {
-	return append([]string{"--commit-interval", commitInterval.String()}, strings.Fields(*squintFlags)...)
+func startSquint(_ *rig.Rig, app *rig.App, h heat) error {
+	return app.StartSquint(slices.Concat([]string{"--commit-interval", commitInterval.String()}, h.squintFlags, strings.Fields(*squintFlags))...)
 }
 
-// result is how one contestant did.
-type result struct {
-	speeds      map[string]rig.Speed // by the load's part
-	answerBytes float64              // per message, as the broker stores them
-}
-
-// throughput runs the race, and returns squint's messages a second at one round each.
-func throughput(ctx context.Context, r *rig.Rig, targets *rig.Table) (float64, error) {
-	loads := slices.DeleteFunc(slices.Clone(loads), func(l load) bool { return !part(l.part) })
-	if len(loads) == 0 {
-		return 0, nil
+// throughput runs the heats, and returns squint's messages a second with few streams.
+func throughput(ctx context.Context, r *rig.Rig, targets *rig.Table) (fullLoad float64, err error) {
+	cold := true
+	for _, h := range heats {
+		if !part(h.part) {
+			continue
+		}
+		speeds, err := h.run(ctx, r, cold)
+		if err != nil {
+			return 0, err
+		}
+		h.judge(targets, speeds)
+		if cold = false; h.streams == few.Streams {
+			fullLoad = speeds[squint.name].PerSecond
+		}
 	}
-	in, err := r.NewInput(ctx, workload)
+	return fullLoad, nil
+}
+
+// run returns the speeds by the contestants' names.
+func (h heat) run(ctx context.Context, r *rig.Rig, coldBroker bool) (map[string]rig.Speed, error) {
+	in, err := r.NewInput(ctx, workloadOf(h.streams))
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	defer in.Delete(ctx)
-	for i, l := range loads {
-		log.Printf("sending the %s backlog", l.part)
-		if loads[i].backlog, err = in.Fill(ctx, int(*size*float64(l.messages)), l.rounds); err != nil {
-			return 0, err
+	log.Print(rig.Sprintf("sending the backlog for %d streams", h.streams))
+	backlog, err := in.Fill(ctx, h.streams+int(*size*float64(h.messages-h.streams)), 1)
+	if err != nil {
+		return nil, err
+	}
+	backlog.First = h.streams // creating them is not measured
+	if coldBroker {
+		// Two clients, since they speak different versions of the transaction protocol.
+		for _, c := range []contestant{limit, squint} {
+			if err := h.warmBroker(ctx, r, in, c, backlog.End/3); err != nil {
+				return nil, err
+			}
 		}
 	}
-
-	field := slices.DeleteFunc([]contestant{squint, peer, limit}, func(c contestant) bool { return !entered(c.name) })
-	// Two clients, since they speak different versions of the transaction protocol.
-	for _, c := range []contestant{limit, squint} {
-		if err := warmBroker(ctx, r, in, c, loads[0].backlog.End/5); err != nil {
-			return 0, err
+	table := rig.NewTable(rig.Sprintf("%d streams", h.streams) + "|Messages/s|Messages/CPU-s|CPU µs a message|Peak MiB|Broker's cores|Measured for|Drift")
+	defer table.Print()
+	speeds := map[string]rig.Speed{}
+	for _, c := range h.field {
+		if !entered(c.name) {
+			continue
 		}
-	}
-	results := map[string]result{}
-	for _, c := range field {
-		if results[c.name], err = race(ctx, r, in, c, loads); err != nil {
-			return 0, fmt.Errorf("%s: %w", c.title, err)
+		s, err := h.race(ctx, r, in, c, backlog)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", c.title, err)
 		}
+		speeds[c.name] = s
+		table.Add("%s|%.0f|%.0f|%.1f|%.0f|%.2f|%.0f s|%.2f", c.title, s.PerSecond, s.PerCPUSecond, 1e6/s.PerCPUSecond, s.PeakMiB, s.BrokerCores, s.Seconds, s.Drift)
 	}
-
-	for _, l := range loads {
-		table := rig.NewTable(fmt.Sprintf("Rounds a message: %d|Messages/s|Messages/CPU-s|Rounds/s|Peak MiB|Broker's cores|Measured for|Drift", l.rounds))
-		for _, c := range field {
-			s := results[c.name].speeds[l.part]
-			table.Add("%s|%.0f|%.0f|%.0f|%.0f|%.2f|%.0f s|%.2f",
-				c.title, s.PerSecond, s.PerCPUSecond, s.PerSecond*float64(l.rounds), s.PeakMiB, s.BrokerCores, s.Seconds, s.Drift)
-		}
-		table.Print()
-	}
-	sizes := rig.NewTable("Answered each message once|Stored bytes an answer")
-	for _, c := range field {
-		sizes.Add("%s|%.0f", c.title, results[c.name].answerBytes)
-	}
-	sizes.Print()
-	judge(targets, results)
-	return results[squint.name].speeds["single"].PerSecond, nil
+	return speeds, nil
 }
 
 // judge adds the targets for which both sides have run.
-func judge(targets *rig.Table, results map[string]result) {
-	ours, ran := results[squint.name].speeds["single"]
+func (h heat) judge(targets *rig.Table, speeds map[string]rig.Speed) {
+	ours, ran := speeds[squint.name]
 	if !ran {
 		return
 	}
 	atLeast := func(what string, ratio, least float64) {
-		targets.Add("%s|%.2f×|≥ %v×|%s", what, ratio, least, rig.Verdict(ratio >= least))
+		if least > 0 {
+			targets.Add("%d streams: %s|%.2f×|≥ %v×|%s", h.streams, what, ratio, least, rig.Verdict(ratio >= least))
+		}
 	}
-	if theirs, ran := results[peer.name].speeds["single"]; ran {
-		atLeast("Messages per CPU-second, over Kafka Streams'", ours.PerCPUSecond/theirs.PerCPUSecond, 2)
-		atLeast("Messages per second, over Kafka Streams'", ours.PerSecond/theirs.PerSecond, 1)
-		memory := ours.PeakMiB / theirs.PeakMiB
-		targets.Add("Peak memory, over Kafka Streams'|%.2f×|≤ 0.25×|%s", memory, rig.Verdict(memory <= 0.25))
+	if theirs, ran := speeds[peer.name]; ran {
+		atLeast("messages per CPU-second, over Kafka Streams'", ours.PerCPUSecond/theirs.PerCPUSecond, h.perCPUSecond)
+		atLeast("messages per second, over Kafka Streams'", ours.PerSecond/theirs.PerSecond, h.perSecond)
+		if memory := ours.PeakMiB / theirs.PeakMiB; h.memory > 0 {
+			targets.Add("%d streams: peak memory, over Kafka Streams'|%.2f×|≤ %v×|%s", h.streams, memory, h.memory, rig.Verdict(memory <= h.memory))
+		}
 	}
-	if theirs, ran := results[limit.name].speeds["single"]; ran {
-		atLeast("Messages per second, over the bare copy's", ours.PerSecond/theirs.PerSecond, 0.5)
+	if theirs, ran := speeds[limit.name]; ran {
+		atLeast("messages per second, over the bare copy's", ours.PerSecond/theirs.PerSecond, h.ofLimit)
+	}
+	if h.withinMiB > 0 {
+		targets.Add("%d streams: peak memory|%.0f MiB|≤ %.0f MiB|%s", h.streams, ours.PeakMiB, h.withinMiB, rig.Verdict(ours.PeakMiB <= h.withinMiB))
 	}
 }
 
 // warmBroker gets the broker's JIT compiler past a client's requests.
-func warmBroker(ctx context.Context, r *rig.Rig, in *rig.Input, c contestant, messages int) error {
+func (h heat) warmBroker(ctx context.Context, r *rig.Rig, in *rig.Input, c contestant, messages int) error {
 	log.Printf("warming the broker with %s", c.name)
 	app, err := in.NewApp(ctx, c.name)
 	if err != nil {
 		return err
 	}
 	defer app.Delete(ctx)
-	if err := c.start(r, app); err != nil {
+	if err := c.start(r, app, h); err != nil {
 		return err
 	}
 	_, err = app.Drain(ctx, messages)
 	return err
 }
 
-func race(ctx context.Context, r *rig.Rig, in *rig.Input, c contestant, loads []load) (res result, err error) {
+func (h heat) race(ctx context.Context, r *rig.Rig, in *rig.Input, c contestant, backlog rig.Backlog) (speed rig.Speed, err error) {
 	log.Printf("running %s", c.name)
 	app, err := in.NewApp(ctx, c.name)
 	if err != nil {
-		return res, err
+		return speed, err
 	}
 	defer app.Delete(ctx)
-	if err := c.start(r, app); err != nil {
-		return res, err
+	if err := c.start(r, app, h); err != nil {
+		return speed, err
 	}
-	var trace rig.Trace
-	for _, l := range loads {
-		stopProfile := app.Profile(ctx, *profileDir, l.part)
-		more, err := app.Drain(ctx, l.backlog.End)
-		if err := errors.Join(err, stopProfile()); err != nil {
-			return res, err
-		}
-		trace = append(trace, more...)
+	stopProfile := app.Profile(ctx, *profileDir, h.part)
+	speed, err = app.Measure(ctx, backlog, scaled(c.warmUp), scaled(period))
+	if err := errors.Join(err, stopProfile()); err != nil {
+		return speed, err
 	}
 	app.Process.Kill()
-
-	res.speeds = map[string]rig.Speed{}
-	for _, l := range loads {
-		if res.speeds[l.part], err = trace.Steady(l.backlog, l.warmUp); err != nil {
-			return res, err
-		}
-	}
 	log.Printf("checking the answers of %s", c.name)
-	if err := app.Verify(ctx); err != nil {
-		return res, err
-	}
-	_, bytes, err := r.TopicSize(ctx, app.Output)
-	res.answerBytes = bytes / float64(loads[len(loads)-1].backlog.End)
-	return res, err
+	return speed, app.Verify(ctx)
 }

@@ -1,18 +1,19 @@
 // Command scale measures how the operator's memory and cost grow with streams,
-// rounds, experts and partitions, and works out a sizing table from that.
+// rounds, experts, partitions and lanes, and works out a sizing table from that.
 // docs/performance.md gives the method.
 package main
 
 import (
 	"context"
 	"flag"
+	"slices"
 	"strings"
 
 	"github.com/squintstream/squintstream/test/bench/internal/rig"
 )
 
 var (
-	part        = rig.Choose("parts", "streams", "rounds", "experts", "partitions", "million")
+	part        = rig.Choose("parts", "streams", "rounds", "experts", "partitions", "live", "million")
 	size        = flag.Float64("size", 1, "multiply the backlogs, and the streams of the part million, by this")
 	profileDir  = flag.String("profile", "", "save squint's CPU and heap profiles in this `folder`")
 	squintFlags = flag.String("squint-flags", "", "more flags for squint run")
@@ -36,7 +37,7 @@ func main() {
 		b := &bench{
 			Rig:       r,
 			costs:     map[string]cost{},
-			costTable: rig.NewTable("Case|Rounds/s|CPU µs a round|CPU ns an expert|Cache misses a round|Changelog records a round|Peak MiB"),
+			costTable: rig.NewTable("Case|Messages/s|CPU µs a message|Cache misses a message|Changelog records a message|Peak MiB"),
 			idleTable: rig.NewTable("Idle|squint, of one core|The broker, of one core"),
 			targets:   rig.NewTable("Target|Measured|Required|Result"),
 		}
@@ -53,7 +54,7 @@ func (b *bench) print() {
 	b.idleTable.Print()
 	if b.million != nil {
 		b.million.print()
-		if cached, ok := b.costs["10k"]; ok {
+		if cached, ok := b.costs["100k"]; ok {
 			printSizing(cached, b.costs["1m"], b.million)
 		}
 	}
@@ -61,7 +62,9 @@ func (b *bench) print() {
 	b.targets.Print()
 }
 
-func start(app *rig.App) error { return app.StartSquint(strings.Fields(*squintFlags)...) }
+func start(app *rig.App, flags []string) error {
+	return app.StartSquint(slices.Concat(flags, strings.Fields(*squintFlags))...)
+}
 
 // scaled applies -size, and keeps a multiple of the usual partitions.
 func scaled(n int) int { return max(1, int(*size*float64(n))/usual.Partitions) * usual.Partitions }

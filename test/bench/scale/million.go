@@ -11,12 +11,14 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/squintstream/squintstream/internal/testing/testkit"
 	"github.com/squintstream/squintstream/internal/topics"
 	"github.com/squintstream/squintstream/test/bench/internal/rig"
 )
 
 const (
 	memoryLimitMiB = 512
+	restoreGain    = 5 // over the released binary's rate
 	slowPeriod     = 15 * time.Second
 	frozenPeriod   = 15 * time.Second // longer than the operator's session
 )
@@ -25,6 +27,7 @@ const (
 type million struct {
 	streams                 float64
 	restoreSeconds          float64
+	releasedSeconds         float64
 	restoredRecords         float64
 	input, output, log, own float64 // bytes for each stream's message, answer, changelog record and Pebble entry
 }
@@ -50,15 +53,15 @@ func (b *bench) measureMillion(ctx context.Context) error {
 	}
 
 	m := &million{streams: float64(w.Streams)}
-	revisit := costCase{name: "1m", title: streams(w.Streams), Workload: w, messages: streamCount / 2}
+	revisit := costCase{name: "1m", title: streams(w.Streams), Workload: w, flags: rig.CacheFor512MiB, messages: streamCount * 3 / 2}
 	// Each stage starts a process and leaves it running, so its peak is its own.
 	for _, stage := range []struct {
 		title string
 		run   func() error
 	}{
-		{"creating them", func() error { return consume(ctx, app, first) }},
+		{"creating them", func() error { return consume(ctx, app, first, rig.CacheFor512MiB) }},
 		{"restoring to an empty disk", func() error { return b.restore(ctx, app, m) }},
-		{"missing the cache each round", func() error { return b.measureBacklog(ctx, app, revisit) }},
+		{"taking turns in too small a cache", func() error { return b.measureBacklog(ctx, app, revisit) }},
 		{"on a slow, then frozen broker", func() error { return b.endure(ctx, app) }},
 	} {
 		title := streams(w.Streams) + ", " + stage.title
@@ -83,7 +86,7 @@ func (b *bench) measureMillion(ctx context.Context) error {
 }
 
 // restore weighs the topics, while each holds one record a stream, and then
-// starts the operator without its state folder.
+// starts the released binary and this one, each without a state folder.
 func (b *bench) restore(ctx context.Context, app *rig.App, m *million) (err error) {
 	if err := app.Process.Stop(ctx); err != nil {
 		return err
@@ -95,33 +98,53 @@ func (b *bench) restore(ctx context.Context, app *rig.App, m *million) (err erro
 		}
 		*perStream = bytes / m.streams
 	}
-	if err := os.RemoveAll(app.StateDir); err != nil {
+	if app.Binary, err = testkit.Released(); err != nil {
 		return err
 	}
-
-	started := time.Now()
-	if err := start(app); err != nil {
+	if m.releasedSeconds, err = timeRestore(ctx, app); err != nil {
+		return fmt.Errorf("the released binary: %w", err)
+	}
+	if err := app.Process.Stop(ctx); err != nil {
 		return err
 	}
-	if err := app.WaitReady(ctx); err != nil {
+	app.Binary = ""
+	if m.restoreSeconds, err = timeRestore(ctx, app); err != nil {
 		return err
 	}
-	m.restoreSeconds = time.Since(started).Seconds()
-	if held, err := app.Metric(ctx, "squint_streams"); err != nil || held != m.streams {
-		return errors.Join(fmt.Errorf("it is ready with %.0f streams", held), err)
-	}
+	gain := m.releasedSeconds / m.restoreSeconds
+	b.targets.Add("Rate of restoring %s, over the released binary's|%.2f×|≥ %d×|%s", streams(app.Input.Streams), gain, restoreGain, rig.Verdict(gain >= restoreGain))
 	m.restoredRecords, err = app.Metric(ctx, "squint_restored_records_total")
 	return err
+}
+
+// timeRestore returns the seconds from a start on an empty disk until it is ready.
+func timeRestore(ctx context.Context, app *rig.App) (float64, error) {
+	if err := os.RemoveAll(app.StateDir); err != nil {
+		return 0, err
+	}
+	syscall.Sync()
+	started := time.Now()
+	if err := start(app, rig.CacheFor512MiB); err != nil {
+		return 0, err
+	}
+	if err := app.WaitReady(ctx); err != nil {
+		return 0, err
+	}
+	seconds := time.Since(started).Seconds()
+	if held, err := app.Metric(ctx, "squint_streams"); err != nil || held != float64(app.Input.Streams) {
+		return 0, errors.Join(fmt.Errorf("it is ready with %.0f streams", held), err)
+	}
+	return seconds, nil
 }
 
 // endure has the operator work on a backlog while the broker runs only a tenth
 // of the time, then not at all, and then as usual until the backlog is done.
 func (b *bench) endure(ctx context.Context, app *rig.App) error {
-	backlog, err := refill(ctx, app, app.Input.Streams/2)
+	backlog, err := refill(ctx, app, app.Input.Streams/2, 1)
 	if err != nil {
 		return err
 	}
-	if err := start(app); err != nil {
+	if err := start(app, rig.CacheFor512MiB); err != nil {
 		return err
 	}
 	if _, err := app.Drain(ctx, backlog.First+1); err != nil {
@@ -175,6 +198,7 @@ func folderBytes(dir string) (bytes float64, err error) {
 func (m *million) print() {
 	table := rig.NewTable("With " + streams(int(m.streams)) + "|Measured")
 	table.Add("Restore to an empty disk, from the start until ready|%.1f s", m.restoreSeconds)
+	table.Add("The same with the released binary|%.1f s", m.releasedSeconds)
 	table.Add("Changelog records restored a second|%.0f", m.restoredRecords/m.restoreSeconds)
 	table.Add("Compressed changelog restored a second|%.0f MB", m.log*m.streams/m.restoreSeconds/1e6)
 	table.Add("Stored bytes of an input message|%.0f", m.input)

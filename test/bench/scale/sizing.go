@@ -16,11 +16,11 @@ const (
 )
 
 // printSizing extrapolates in proportion, at one round a message. Replicas and
-// the changelog are for the worst case, in which each round misses the cache
-// and writes a state.
+// the changelog are for the worst case, in which most rounds miss the cache
+// and each writes a state.
 func printSizing(cached, missing cost, m *million) {
 	fmt.Printf("\nExtrapolation, not measurement: replicas of %d cores, with %d times the capacity that the mean load needs.\n", coresPerReplica, headroom)
-	load := rig.NewTable("Rounds a day|Rounds/s|Cores, all cached|Cores, none cached|Replicas|Partitions|Changelog MB/s, at most|Input and output GB/day")
+	load := rig.NewTable("Rounds a day|Rounds/s|Cores, all cached|Cores, most not cached|Replicas|Partitions|Changelog MB/s, at most|Input and output GB/day")
 	for _, perDay := range []float64{1e7, 1e8, 1e9, 1e10, 1e11} {
 		rate := perDay / 86400
 		replicas := math.Ceil(headroom * rate * missing.cpuSeconds() / coresPerReplica)

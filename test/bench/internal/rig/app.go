@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os/exec"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -18,11 +19,12 @@ import (
 const patience = 2 * time.Minute
 
 // An App reads an input as the consumer group ID, and answers each message on
-// Output with a squint.source header. Its own topics' names start with ID and a dash.
+// Output, or on its blends, with a squint.source header. Its own topics' names start with ID and a dash.
 type App struct {
 	ID, Output, StateDir string
 	Input                *Input
 	Process              *testkit.Process // the latest
+	Binary               string           // of squint; empty for this checkout's
 
 	rig            *Rig
 	http           string
@@ -57,16 +59,38 @@ func (a *App) Delete(ctx context.Context) {
 	a.rig.deleteTopics(ctx, func(name string) bool { return strings.HasPrefix(name, a.ID+"-") })
 }
 
-// Verify returns an error unless all that was sent is answered exactly once.
+func (a *App) blends() string { return a.ID + "-blends" }
+
+// Verify returns an error unless exactly the messages whose offsets are
+// committed are answered, each once. The application must have stopped, or have
+// nothing left to do.
 func (a *App) Verify(ctx context.Context) error {
-	return a.Answers(ctx, a.Input.sent, func(int, time.Time) {})
+	time.Sleep(500 * time.Millisecond) // for the markers of a last commit
+	offsets, err := a.committed(ctx)
+	if err != nil {
+		return err
+	}
+	return a.answers(ctx, offsets, func(int, time.Time) {})
 }
 
 // Answers reads committed answers until each of the first count messages has
 // one, and tells visit when each arrived. A second answer is an error.
 func (a *App) Answers(ctx context.Context, count int, visit func(message int, arrived time.Time)) error {
+	ends := make([]int, a.Input.Partitions)
+	for partition := range ends {
+		ends[partition] = (count - partition + len(ends) - 1) / len(ends)
+	}
+	return a.answers(ctx, ends, visit)
+}
+
+// answers is for the messages before an offset on each partition.
+func (a *App) answers(ctx context.Context, ends []int, visit func(message int, arrived time.Time)) error {
+	topics := []string{a.Output}
+	if a.Input.Open > 0 {
+		topics = append(topics, a.blends())
+	}
 	reader, err := a.rig.client(
-		kgo.ConsumeTopics(a.Output),
+		kgo.ConsumeTopics(topics...),
 		kgo.FetchIsolationLevel(kgo.ReadCommitted()),
 		kgo.FetchMaxWait(500*time.Millisecond),
 	)
@@ -75,7 +99,10 @@ func (a *App) Answers(ctx context.Context, count int, visit func(message int, ar
 	}
 	defer reader.Close()
 
-	answered := make([]bool, count)
+	answered, count := make([]bool, slices.Max(ends)*len(ends)), 0
+	for _, end := range ends {
+		count += end
+	}
 	for missing := count; ; {
 		wait := patience
 		if missing == 0 {
@@ -92,7 +119,7 @@ func (a *App) Answers(ctx context.Context, count int, visit func(message int, ar
 		}
 		for record := range fetches.RecordsAll() {
 			n := a.Input.source(record)
-			if n < 0 || n >= count || answered[n] {
+			if n < 0 || n/len(ends) >= ends[n%len(ends)] || answered[n] {
 				return fmt.Errorf("%s wrote a second answer, or one to no message, at %d:%d", a.ID, record.Partition, record.Offset)
 			}
 			answered[n] = true

@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -14,20 +15,26 @@ import (
 
 // StartSquint runs the squint binary, with its defaults except for flags.
 func (a *App) StartSquint(flags ...string) error {
-	binary, err := testkit.Build()
+	current, err := testkit.Build()
 	if err != nil {
 		return err
+	}
+	if a.Input.Open > 0 {
+		flags = append([]string{"--blends", a.blends(), "--open-rounds", strconv.Itoa(a.Input.Open)}, flags...)
 	}
 	port, err := testkit.NextPort()
 	if err != nil {
 		return err
 	}
 	a.http = fmt.Sprintf("127.0.0.1:%d", port)
-	return a.Start(exec.Command(binary, append([]string{
+	return a.Start(exec.Command(cmp.Or(a.Binary, current), append([]string{
 		"run", "--brokers", a.rig.Addr, "--app-id", a.ID, "--input", a.Input.Topic, "--output", a.Output,
 		"--state-dir", a.StateDir, "--http", a.http, "--pprof",
 	}, flags...)...))
 }
+
+// CacheFor512MiB is the cache that the chart gives a pod with that memory limit.
+var CacheFor512MiB = []string{"--cache-mib", "192"}
 
 // WaitReady waits until squint has joined its group and restored its state.
 func (a *App) WaitReady(ctx context.Context) error {

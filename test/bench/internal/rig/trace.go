@@ -19,17 +19,22 @@ type Sample struct {
 	app, broker      Usage
 }
 
+func (a *App) committed(ctx context.Context) ([]int, error) {
+	committed, err := a.rig.admin.FetchOffsets(ctx, a.ID)
+	offsets := make([]int, a.Input.Partitions)
+	committed.Each(func(o kadm.OffsetResponse) { offsets[o.Partition] = max(0, int(o.At)) })
+	return offsets, err
+}
+
 // Sample asks the broker, not the application, how far it has come.
 func (a *App) Sample(ctx context.Context) (s Sample, err error) {
-	committed, err := a.rig.admin.FetchOffsets(ctx, a.ID)
+	offsets, err := a.committed(ctx)
 	if err != nil {
 		return s, err
 	}
-	offsets := make([]int, a.Input.Partitions)
-	committed.Each(func(o kadm.OffsetResponse) {
-		offsets[o.Partition] = max(0, int(o.At))
-		s.Messages += offsets[o.Partition]
-	})
+	for _, offset := range offsets {
+		s.Messages += offset
+	}
 	s.at, s.slowest, s.fastest = time.Now(), slices.Min(offsets)*len(offsets), slices.Max(offsets)*len(offsets)
 	if s.app, err = UsageOf(a.Process.Pid()); err != nil {
 		return s, err
@@ -43,8 +48,31 @@ type Trace []Sample
 
 // Drain samples the application until it has committed so many messages.
 func (a *App) Drain(ctx context.Context, messages int) (Trace, error) {
+	return a.follow(ctx, func(t Trace) bool { return t[len(t)-1].Messages >= messages })
+}
+
+// Measure times the application on a backlog. It leaves out the time until
+// every partition is into the backlog, and at least warmUp from the first
+// commit. It returns after the period, or when a partition runs out.
+func (a *App) Measure(ctx context.Context, b Backlog, warmUp, period time.Duration) (Speed, error) {
+	var warm Trace
+	_, err := a.follow(ctx, func(t Trace) bool {
+		now := t[len(t)-1]
+		if now.slowest > b.First && now.at.Sub(t[0].at) >= warmUp {
+			warm = append(warm, now)
+		}
+		return now.fastest >= b.End || (warm != nil && now.at.Sub(warm[0].at) >= period)
+	})
+	if err != nil {
+		return Speed{}, err
+	}
+	return warm.Steady(b, 0)
+}
+
+// follow samples the application after each commit, until there is enough.
+func (a *App) follow(ctx context.Context, enough func(Trace) bool) (Trace, error) {
 	var trace Trace
-	for done, moved := 0, time.Now(); done < messages; {
+	for done, moved := 0, time.Now(); trace == nil || !enough(trace); {
 		select {
 		case <-ctx.Done():
 			return nil, ctx.Err()
@@ -57,7 +85,7 @@ func (a *App) Drain(ctx context.Context, messages int) (Trace, error) {
 		if err == nil && s.Messages > done {
 			trace, done, moved = append(trace, s), s.Messages, s.at
 		} else if time.Since(moved) > patience {
-			return nil, errors.Join(fmt.Errorf("%s is stuck after %d of %d messages:\n%s", a.ID, done, messages, a.Process.Log()), err)
+			return nil, errors.Join(fmt.Errorf("%s is stuck after %d messages:\n%s", a.ID, done, a.Process.Log()), err)
 		}
 	}
 	return trace, nil
