@@ -21,11 +21,12 @@ type answerer struct {
 	step      *step.Step
 	placement placement
 	misses    prometheus.Counter
+	unlike    *unlikeNotice
 
 	// A stream's state is in the first of these that has it.
-	open     *transaction
-	inFlight *transaction // or nil
-	cache    *changelog.Cache
+	open  *transaction
+	last  *transaction // the one sealed before it, which may still be in flight
+	cache *changelog.Cache
 
 	checkpoint changelog.Checkpoint // as of the last message answered
 	unpacker   changelog.Unpacker
@@ -67,29 +68,34 @@ func (a *answerer) answer(record *kafka.Record) error {
 		txn.reject(record, source, rejection)
 		return nil
 	}
-	state, place, err := a.find(record.Key)
+	state, at, err := a.find(record.Key)
 	if err != nil {
 		return err
 	}
 	was := extentOf(state)
 	txn.strangers = txn.strangers || state == nil
-	if record.Value == nil {
+	result := step.Result{Deleted: record.Value == nil}
+	if !result.Deleted {
+		if state != nil && !at.busy {
+			a.unlike.check(a.step, state, record)
+		}
+		a.step.At(record.UnixMilli)
+		result = a.step.Message(state, string(record.Key), record.Value, record.Headers)
+	}
+	if result.Deleted {
 		txn.weights.Add(record.Key, nil, source)
 		if state != nil {
-			a.change(record.Key, place, was, nil, health{math.NaN(), math.NaN(), math.NaN()})
+			a.change(record.Key, at, was, nil, health{math.NaN(), math.NaN(), math.NaN()})
 		}
 		return nil
 	}
-
-	a.step.At(record.UnixMilli)
-	result := a.step.Message(state, string(record.Key), record.Value, record.Headers)
 	addParts(txn.weights, record.Key, result.Outputs, source)
 	addParts(txn.blends, record.Key, result.Blends, source)
 	if result.Rejection != nil {
 		txn.reject(record, source, result.Rejection)
 	}
 	if result.Changed {
-		a.change(record.Key, place, was, result.State, health{result.Regret, result.Bound, result.TopWeight})
+		a.change(record.Key, at, was, result.State, health{result.Regret, result.Bound, result.TopWeight})
 	}
 	txn.note(&result)
 	return nil
@@ -125,21 +131,27 @@ func (a *answerer) admit(record *kafka.Record) *codec.Rejection {
 	return nil
 }
 
-// find returns a stream's state, or nil if it has none, and its place in the
-// open transaction, or -1.
-func (a *answerer) find(stream []byte) (state *codec.State, place int, err error) {
-	var record []byte
-	if place, changed := a.open.places[string(stream)]; changed {
-		if state = a.open.decoded[place]; state == nil {
-			state, err = decode(stream, a.unpacker.State(a.open.records[place]))
+// whereabouts are what find learned of a stream.
+type whereabouts struct {
+	place int  // in the open transaction, or -1
+	busy  bool // whether it is worth keeping decoded
+}
+
+// find returns a stream's state, or nil if it has none.
+func (a *answerer) find(stream []byte) (state *codec.State, at whereabouts, err error) {
+	at.place = -1
+	for _, txn := range [...]*transaction{a.open, a.last} {
+		place, changed := txn.places[string(stream)]
+		if !changed {
+			continue
 		}
-		return state, place, err
-	}
-	if a.inFlight != nil {
-		if place, changed := a.inFlight.places[string(stream)]; changed {
-			state, err = decode(stream, a.unpacker.State(a.inFlight.records[place]))
-			return state, -1, err
+		if state = txn.decoded[place]; txn == a.open {
+			at.place = place
 		}
+		if at.busy = state != nil || txn == a.open; state == nil {
+			state, err = decode(stream, a.unpacker.State(txn.records[place]))
+		}
+		return state, at, err
 	}
 	record, missed, err := a.cache.Get(stream)
 	if missed {
@@ -148,7 +160,7 @@ func (a *answerer) find(stream []byte) (state *codec.State, place int, err error
 	if err == nil {
 		state, err = decode(stream, record)
 	}
-	return state, -1, err
+	return state, at, err
 }
 
 func decode(stream, record []byte) (*codec.State, error) {
@@ -178,26 +190,34 @@ func extentOf(state *codec.State) extent {
 }
 
 // change gives a stream its new state, or none, in the open transaction.
-func (a *answerer) change(stream []byte, place int, was extent, state *codec.State, h health) {
+func (a *answerer) change(stream []byte, at whereabouts, was extent, state *codec.State, h health) {
 	txn, is := a.open, extentOf(state)
 	a.checkpoint.Streams += is.streams - was.streams
 	a.checkpoint.OpenRounds += is.openRounds - was.openRounds
-	if place < 0 {
-		record := a.pack(stream, state, was.streams == 0)
-		txn.places[record.Stream()] = len(txn.records)
+	keep := at.busy && state != nil
+
+	if at.place < 0 {
+		packed := state
+		if keep {
+			packed = nil // only the name, until the seal
+		}
+		record := a.pack(stream, packed, was.streams == 0)
+		at.place = len(txn.records)
+		txn.places[record.Stream()] = at.place
 		txn.records, txn.health = append(txn.records, record), append(txn.health, h)
 		txn.stateBytes += len(stream) + is.bytes
-		return
-	}
-	txn.stateBytes += is.bytes - was.bytes
-	if state == nil || !math.IsNaN(h.topWeight) { // a message that only brought forecasts says nothing of it
-		txn.health[place] = h
-	}
-	if state != nil {
-		txn.decoded[place] = state
 	} else {
-		delete(txn.decoded, place)
-		txn.records[place] = a.pack(stream, nil, txn.records[place].New)
+		txn.stateBytes += is.bytes - was.bytes
+		if state == nil || !math.IsNaN(h.topWeight) { // a message that only brought forecasts says nothing of it
+			txn.health[at.place] = h
+		}
+		if state == nil {
+			delete(txn.decoded, at.place)
+			txn.records[at.place] = a.pack(stream, nil, txn.records[at.place].New)
+		}
+	}
+	if keep {
+		txn.decoded[at.place] = state
 	}
 }
 
@@ -212,14 +232,14 @@ func (a *answerer) pack(stream []byte, state *codec.State, isNew bool) (record c
 	return record
 }
 
-// seal puts the open transaction in flight, and opens the next.
+// seal completes the open transaction, and opens the next.
 func (a *answerer) seal(next *transaction) *transaction {
 	txn := a.open
 	for place, state := range txn.decoded {
 		old := txn.records[place]
 		txn.records[place] = a.pack([]byte(old.Stream()), state, old.New)
 	}
-	txn.decoded, txn.checkpoint = nil, a.checkpoint
-	a.open, a.inFlight = next, txn
+	txn.checkpoint = a.checkpoint
+	a.open, a.last = next, txn
 	return txn
 }

@@ -46,6 +46,8 @@ type Config struct {
 	Learner squint.Settings
 	// EveryRound publishes each round of a message, not only its last.
 	EveryRound bool
+	// OutputFormat is "arrow" (the default) or "json", for weights and blends.
+	OutputFormat string
 	// Compression is "none", "snappy" (the default), "lz4", "zstd" or "gzip".
 	Compression string
 
@@ -93,6 +95,7 @@ func (c Config) settle() (s settings, err error) {
 	c.Output = cmp.Or(c.Output, "weights")
 	c.Partitions = cmp.Or(c.Partitions, 12)
 	c.Partitioner = cmp.Or(c.Partitioner, anyPartitioner)
+	c.OutputFormat = cmp.Or(c.OutputFormat, "arrow")
 	c.Compression = cmp.Or(c.Compression, "snappy")
 	c.CommitInterval = cmp.Or(c.CommitInterval, 100*time.Millisecond)
 	c.SessionTimeout = cmp.Or(c.SessionTimeout, 10*time.Second)
@@ -113,6 +116,9 @@ func (c Config) settle() (s settings, err error) {
 	}
 	if _, err := s.partitioner(1); err != nil {
 		return s, err
+	}
+	if c.OutputFormat != "arrow" && c.OutputFormat != "json" {
+		return s, fmt.Errorf("--output-format must be arrow or json, not %q", c.OutputFormat)
 	}
 	if c.CacheMiB < 1 || c.CacheMiB > 1<<20 {
 		return s, fmt.Errorf("--cache-mib must be from 1 to %d, not %d", 1<<20, c.CacheMiB)

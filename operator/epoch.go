@@ -23,8 +23,9 @@ type epoch struct {
 	beat   beat
 	grace  time.Duration
 
-	outcome    chan error // gets the result of the transaction in flight
-	lastCommit time.Time  // when the last commit started
+	inFlight   *transaction // or nil
+	outcome    chan error   // gets its result
+	lastCommit time.Time    // when the last commit started
 	// The open transaction is due after a page that was asked for on its beat,
 	// or a tick later without one. Both are zero while it is empty.
 	onBeat, due time.Time
@@ -75,7 +76,7 @@ func (e *epoch) answerUntil(ctx, lasting context.Context) error {
 			return err
 		case len(e.outcome) > 0:
 			return e.await(lasting)
-		case e.answerer.inFlight == nil && time.Until(e.due) <= 0:
+		case e.inFlight == nil && time.Until(e.due) <= 0:
 			return e.commit(lasting)
 		}
 		return nil
@@ -84,7 +85,7 @@ func (e *epoch) answerUntil(ctx, lasting context.Context) error {
 	defer timer.Stop()
 	for {
 		var due <-chan time.Time
-		if !e.due.IsZero() && e.answerer.inFlight == nil {
+		if !e.due.IsZero() && e.inFlight == nil {
 			timer.Reset(time.Until(e.due))
 			due = timer.C
 		}
@@ -138,7 +139,7 @@ func (e *epoch) commit(ctx context.Context) error {
 		return err
 	}
 	txn := e.answerer.seal(e.begin(len(e.answerer.open.records)))
-	e.lastCommit, e.onBeat, e.due = time.Now(), time.Time{}, time.Time{}
+	e.inFlight, e.lastCommit, e.onBeat, e.due = txn, time.Now(), time.Time{}, time.Time{}
 	go func() { e.outcome <- e.committer.commit(ctx, txn) }()
 	return nil
 }
@@ -153,7 +154,7 @@ func (e *epoch) finish(ctx context.Context) error {
 
 // await waits for the transaction in flight, if there is one.
 func (e *epoch) await(ctx context.Context) error {
-	if e.answerer.inFlight == nil {
+	if e.inFlight == nil {
 		return nil
 	}
 	return e.land(ctx, <-e.outcome)
@@ -161,8 +162,8 @@ func (e *epoch) await(ctx context.Context) error {
 
 // land takes the outcome of the transaction in flight.
 func (e *epoch) land(ctx context.Context, err error) error {
-	txn, cache := e.answerer.inFlight, e.answerer.cache
-	e.answerer.inFlight = nil
+	txn, cache := e.inFlight, e.answerer.cache
+	e.inFlight = nil
 	if err != nil {
 		return err
 	}

@@ -31,6 +31,7 @@ func Run(ctx context.Context, config Config) error {
 		return err
 	}
 	r := &replica{settings: settings, log: settings.Logger, dir: filepath.Join(settings.StateDir, settings.AppID), started: time.Now()}
+	r.unlike.log = r.log
 	r.metrics = newMetrics(settings.Version, settings.Ready)
 
 	// First, so that the replica is live while it waits for Kafka.

@@ -310,6 +310,7 @@ func TestBadSettingsAreNamed(t *testing.T) {
 		"--partitions":                func(r *rig) { r.config.Partitions = -1 },
 		"--commit-interval":           func(r *rig) { r.config.CommitInterval = -1 },
 		"use murmur2, crc32 or fnv1a": func(r *rig) { r.config.Partitioner = "sticky" },
+		"--output-format":             func(r *rig) { r.config.OutputFormat = "csv" },
 		"discount":                    func(r *rig) { r.config.Learner.Discount = 2 },
 		"--replication-factor":        func(r *rig) { r.config.ReplicationFactor = 7 },
 		"--transaction-timeout":       func(r *rig) { r.config.TransactionTimeout = time.Hour },

@@ -25,6 +25,7 @@ type replica struct {
 	metrics  *metrics
 	httpAddr string
 	client   *kafka.Client
+	unlike   unlikeNotice
 	fetches  *sharedFetch
 	started  time.Time // the origin of every partition's beat
 

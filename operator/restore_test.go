@@ -33,8 +33,7 @@ func (r *rig) addPartitions(topics ...string) {
 }
 
 func (r *rig) recreate(topic string, settings ...string) {
-	_, err := r.admin.DeleteTopic(r.ctx, topic)
-	r.must(err)
+	r.delete(topic)
 	r.createTopic(topic, r.config.Partitions, settings...)
 }
 
@@ -99,6 +98,11 @@ func TestParks(t *testing.T) {
 		"the input was recreated": {inputRecreated, 1, func(r *rig) {
 			r.recreate(r.app.Input)
 			r.send(200) // past the old offset
+		}},
+		"the input was recreated with more partitions": {inputRecreated, 2, func(r *rig) {
+			r.config.Partitions = 2
+			r.recreate(r.app.Input)
+			r.send(200)
 		}},
 		"the changelog was recreated, and only the folder shows it": {changelogRecreated, 1, func(r *rig) {
 			r.recreate(r.changelog(), "cleanup.policy", "compact")
@@ -189,18 +193,12 @@ func TestSkippingAGapCountsIt(t *testing.T) {
 // then deletes a and changes b, and the changelog keeps only what comes after
 // the deletion.
 func (r *rig) staleFolder() {
-	answer := func(records ...*kgo.Record) {
-		replica := r.start()
-		r.produce(records...)
-		r.await()
-		replica.stop()
-	}
-	answer(r.losses("a", 0, 1), r.losses("b", 1, 0))
+	r.answer(r.losses("a", 0, 1), r.losses("b", 1, 0))
 	stale := r.config.StateDir
 	r.loseDisk()
-	answer(&kgo.Record{Key: []byte("a")})
+	r.answer(&kgo.Record{Key: []byte("a")})
 	afterDeletion := r.end(r.changelog())
-	answer(r.losses("b", 0.5, 1))
+	r.answer(r.losses("b", 0.5, 1))
 	r.expire(r.changelog(), afterDeletion-1)
 	r.config.StateDir = stale
 }

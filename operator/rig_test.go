@@ -146,6 +146,16 @@ func (r *rig) learn(messages int) {
 	replica.stop()
 }
 
+// answer does the same for these records, and returns the stopped replica.
+func (r *rig) answer(records ...*kgo.Record) *instance {
+	r.Helper()
+	replica := r.start()
+	r.produce(records...)
+	r.await()
+	replica.stop()
+	return replica
+}
+
 func (r *rig) changelog() string { return topics.Changelog(r.app.ID) }
 
 // instance is a replica that a test has started.

@@ -124,10 +124,10 @@ func (t *task) newEpoch(from start) (*epoch, error) {
 	e := &epoch{
 		fetcher: &fetcher{client: client, shared: r.fetches, input: input, beat: t.beat, lag: &t.metrics.lag},
 		answerer: &answerer{
-			partition: t.partition, placement: placement{r.Partitioner, place}, misses: t.metrics.cacheMisses,
-			step:  step.New(fitting(step.Options{Defaults: r.Learner, EveryRound: r.EveryRound}, first)),
+			partition: t.partition, placement: placement{r.Partitioner, place}, misses: t.metrics.cacheMisses, unlike: &r.unlike,
+			step:  step.New(fitting(step.Options{Defaults: r.Learner, EveryRound: r.EveryRound, JSON: r.OutputFormat == "json"}, first)),
 			cache: changelog.NewCache(from.local, changelog.CacheOptions{Bytes: t.cacheBytes(), SaveWithin: r.saveWithin, Split: t.reportSplit}),
-			open:  first, checkpoint: from.checkpoint,
+			open:  first, last: &transaction{}, checkpoint: from.checkpoint,
 		},
 		committer: &committer{
 			client: client, transactor: from.transactor, member: t.member, input: input,

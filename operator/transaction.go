@@ -14,11 +14,12 @@ type transaction struct {
 	blends                       *kafka.Outbox // nil without --blends
 
 	// records has the new state of each stream that changed, and places finds it.
-	// A stream that changes again stays decoded until the seal, so however many
-	// rounds it sees, it is encoded twice at most.
+	// Most are packed at once, while they are in the CPU's cache. One that changes
+	// again is busy: it is packed by the seal, however many rounds it sees, and
+	// stays decoded for as long as each transaction changes it.
 	records        []changelog.Record
 	places         map[string]int
-	decoded        map[int]*codec.State // newer than the record at that place
+	decoded        map[int]*codec.State // by place; the answerer's alone, even after the seal
 	stateBytes     int                  // a bound on those records
 	sentStateBytes int                  // what they came to in their outbox; set by the committer
 

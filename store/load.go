@@ -5,14 +5,26 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"strings"
 
 	"github.com/cockroachdb/pebble"
 	"github.com/cockroachdb/pebble/objstorage/objstorageprovider"
 	"github.com/cockroachdb/pebble/sstable"
 )
 
-// incoming is the subfolder for tables that Pebble has not taken in yet.
-const incoming = "incoming"
+// incoming starts the name of a table that Pebble has not taken in yet.
+const incoming = "incoming-"
+
+// removeIncoming clears up after a load that crashed.
+func (s *Store) removeIncoming() error {
+	names, err := s.files.List(s.dir)
+	for _, name := range names {
+		if strings.HasPrefix(name, incoming) {
+			err = errors.Join(err, s.files.Remove(s.files.PathJoin(s.dir, name)))
+		}
+	}
+	return err
+}
 
 // Load is Write for more changes than are worth holding in memory. They must
 // come in the order of their streams' names, each once, and a state need only
@@ -72,11 +84,7 @@ type tables struct {
 func (t *tables) put(key, value []byte) (err error) {
 	s := t.store
 	if t.open == nil {
-		folder := s.files.PathJoin(s.dir, incoming)
-		if err := s.files.MkdirAll(folder, 0o750); err != nil {
-			return err
-		}
-		path := s.files.PathJoin(folder, fmt.Sprintf("%d.%d", t.partition, len(t.paths)))
+		path := s.files.PathJoin(s.dir, fmt.Sprintf("%s%d.%d", incoming, t.partition, len(t.paths)))
 		file, err := s.files.Create(path)
 		if err != nil {
 			return err

@@ -74,7 +74,7 @@ func Open(dir string, options Options) (*Store, error) {
 			return nil, fmt.Errorf("%w (it has data, and no manifest)", ErrCorrupt)
 		}
 		if !options.ReadOnly {
-			if err := files.RemoveAll(files.PathJoin(dir, incoming)); err != nil {
+			if err := s.removeIncoming(); err != nil {
 				return nil, err
 			}
 		}

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -56,14 +57,24 @@ func newHistory(writes int) history {
 			}
 			h[i] = append(h[i], change)
 		}
+		slices.SortFunc(h[i], func(a, b Change) int { return strings.Compare(a.Stream, b.Stream) })
 	}
 	return h
 }
 
-// play flushes now and then, so that the states end up in several tables.
+// load has Write's form.
+func load(s *Store, partition int32, changes []Change, checkpoint []byte) ([]Split, error) {
+	return s.Load(context.Background(), partition, slices.Values(changes), checkpoint)
+}
+
+// play loads and flushes now and then, so that the states end up in several tables.
 func (h history) play(s *Store) error {
 	for i, changes := range h {
-		if _, err := s.Write(0, changes, []byte(strconv.Itoa(i+1))); err != nil {
+		write := (*Store).Write
+		if i%12 < 2 {
+			write = load
+		}
+		if _, err := write(s, 0, changes, []byte(strconv.Itoa(i+1))); err != nil {
 			return err
 		}
 		if i%10 == 4 {
@@ -117,11 +128,16 @@ func TestPartitionsAreApart(t *testing.T) {
 }
 
 func TestSplits(t *testing.T) {
+	t.Run("written", func(t *testing.T) { testSplits(t, (*Store).Write) })
+	t.Run("loaded", func(t *testing.T) { testSplits(t, load) })
+}
+
+func testSplits(t *testing.T, put func(*Store, int32, []Change, []byte) ([]Split, error)) {
 	s := open(t, "state", vfs.NewMem())
 	defer func() { must(t, s.Close()) }()
 	write := func(partition int32, change Change, want ...Split) {
 		t.Helper()
-		if got, err := s.Write(partition, []Change{change}, nil); err != nil || !slices.Equal(got, want) {
+		if got, err := put(s, partition, []Change{change}, nil); err != nil || !slices.Equal(got, want) {
 			t.Errorf("writing %+v to %d gave %v, %v; want %v", change, partition, got, err, want)
 		}
 	}

@@ -19,37 +19,37 @@ import (
 
 // topicFlags name an application's topics, and say how to create them.
 type topicFlags struct {
-	AppID             string   `name:"app-id" default:"squint" help:"Names the consumer group, the transactional ids, APP-changelog and APP-dead-letters."`
-	Input             string   `default:"losses" help:"The topic of losses or forecasts."`
-	Output            string   `default:"weights" help:"The topic of weights."`
-	Blends            string   `placeholder:"TOPIC" help:"The topic of blended forecasts, which live streams need."`
-	Partitions        int      `default:"12" help:"Partitions of an input topic that has to be created."`
-	ReplicationFactor int      `default:"0" help:"Replicas of topics that have to be created; 0 is three or the number of brokers, but never below the cluster's default."`
-	TopicConfig       []string `name:"topic-config" sep:";" placeholder:"[ROLE:]NAME=VALUE" help:"A setting for topics that have to be created; ROLE is input, output, blends, changelog or dead-letters."`
+	AppID  string `name:"app-id" default:"squint" help:"Names the consumer group, the transactional ids, APP-changelog and APP-dead-letters."`
+	Input  string `default:"losses" help:"The topic of losses or forecasts."`
+	Output string `default:"weights" help:"The topic of weights."`
+	Blends string `placeholder:"TOPIC" help:"The topic of blended forecasts, which live streams need."`
+
+	Partitions        int      `group:"Topics that are missing" default:"12" help:"Partitions of an input topic that has to be created."`
+	ReplicationFactor int      `group:"Topics that are missing" default:"0" help:"Replicas of topics that have to be created; 0 is three or the number of brokers, but never below the cluster's default."`
+	TopicConfig       []string `group:"Topics that are missing" name:"topic-config" sep:";" placeholder:"[ROLE:]NAME=VALUE" help:"A setting for topics that have to be created; ROLE is input, output, blends, changelog or dead-letters."`
 }
 
 type runCmd struct {
 	topicFlags `embed:""`
+	StateDir   string `default:"./squint-state" help:"Where this replica keeps its copy of the state."`
+	Embedded   bool   `help:"Start a broker in this process, on loopback at the port of --brokers. It keeps nothing: the topics and the state go when it stops."`
 
-	Emit        string `default:"message" enum:"message,round" help:"Publish a row for the last round of each message, or for every round: ${enum}."`
-	Partitioner string `default:"any" enum:"any,murmur2,crc32,fnv1a" help:"Reject a stream that arrives elsewhere than this puts it: ${enum}."`
-	OnGap       string `default:"park" enum:"park,skip" help:"What to do when unread input has expired: ${enum}."`
-	Start       string `default:"earliest" enum:"earliest,latest" help:"Where in its input a new application starts: ${enum}."`
-	Compression string `default:"snappy" enum:"none,snappy,lz4,zstd,gzip" help:"How to compress what is written to Kafka: ${enum}."`
+	Start        string `group:"Input and answers" default:"earliest" enum:"earliest,latest" help:"Where in its input a new application starts: ${enum}."`
+	Partitioner  string `group:"Input and answers" default:"any" enum:"any,murmur2,crc32,fnv1a" help:"Reject a stream that arrives elsewhere than this puts it: ${enum}."`
+	OnGap        string `group:"Input and answers" default:"park" enum:"park,skip" help:"What to do when unread input has expired: ${enum}."`
+	Emit         string `group:"Input and answers" default:"message" enum:"message,round" help:"Publish a row for the last round of each message, or for every round: ${enum}."`
+	OutputFormat string `group:"Input and answers" default:"arrow" enum:"arrow,json" help:"How weights and blends are written: ${enum}."`
 
-	CommitInterval     time.Duration `default:"100ms" help:"Time between a busy partition's commits."`
-	SessionTimeout     time.Duration `default:"10s" help:"How long a silent replica keeps its partitions."`
-	TransactionTimeout time.Duration `default:"30s" help:"How long a commit may take."`
+	CommitInterval     time.Duration `group:"Tuning" default:"100ms" help:"Time between a busy partition's commits."`
+	CacheMiB           int           `group:"Tuning" name:"cache-mib" default:"64" help:"Memory for streams, in MiB."`
+	Compression        string        `group:"Tuning" default:"snappy" enum:"none,snappy,lz4,zstd,gzip" help:"How to compress what is written to Kafka: ${enum}."`
+	SessionTimeout     time.Duration `group:"Tuning" default:"10s" help:"How long a silent replica keeps its partitions."`
+	TransactionTimeout time.Duration `group:"Tuning" default:"30s" help:"How long a commit may take."`
 
-	StateDir string `default:"./squint-state" help:"Where this replica keeps its copy of the state."`
-	CacheMiB int    `name:"cache-mib" default:"64" help:"Memory for streams, in MiB."`
-
-	HTTP      string     `name:"http" default:"127.0.0.1:9464" help:"Address for /metrics, /healthz and /readyz; empty for none."`
-	Pprof     bool       `help:"Serve /debug/pprof/ there too."`
-	LogLevel  slog.Level `default:"info" help:"debug, info, warn or error."`
-	LogFormat string     `default:"text" enum:"text,json" help:"One of ${enum}."`
-
-	Embedded bool `help:"Start a broker in this process, on loopback at the port of --brokers. It keeps nothing: the topics and the state go when it stops."`
+	HTTP      string     `group:"Monitoring" name:"http" default:"127.0.0.1:9464" help:"Address for /metrics, /healthz and /readyz; empty for none."`
+	Pprof     bool       `group:"Monitoring" help:"Serve /debug/pprof/ there too."`
+	LogLevel  slog.Level `group:"Monitoring" default:"info" help:"debug, info, warn or error."`
+	LogFormat string     `group:"Monitoring" default:"text" enum:"text,json" help:"One of ${enum}."`
 
 	learnerFlags `embed:""`
 	kafkaFlags   `embed:""`
@@ -102,7 +102,7 @@ func (c *runCmd) config(out streams) (config operator.Config, err error) {
 		AppID: c.AppID, Input: c.Input, Output: c.Output, Blends: c.Blends,
 		Partitions: c.Partitions, ReplicationFactor: c.ReplicationFactor, TopicConfigs: c.TopicConfig,
 		Partitioner: c.Partitioner, SkipGaps: c.OnGap == "skip", StartAtEnd: c.Start == "latest",
-		EveryRound: c.Emit == "round", Compression: c.Compression,
+		EveryRound: c.Emit == "round", OutputFormat: c.OutputFormat, Compression: c.Compression,
 		CommitInterval: c.CommitInterval, SessionTimeout: c.SessionTimeout, TransactionTimeout: c.TransactionTimeout,
 		StateDir: c.StateDir, CacheMiB: c.CacheMiB,
 		HTTP: c.HTTP, Pprof: c.Pprof, Version: buildVersion(), Logger: slog.New(handler),
