@@ -51,3 +51,28 @@ func Example_forecasts() {
 	// Output:
 	// weights [0.75 0.25], squared error 0.00
 }
+
+// A live learner blends before the actual is known, and is scored on that blend
+// later. Under Adaptive, the guard leaves out a model that has broken.
+func ExampleLearner_Blend() {
+	learner, err := squint.New(squint.Settings{Algorithm: squint.Adaptive, Forecasts: true, OpenRounds: 7})
+	if err != nil {
+		log.Fatal(err)
+	}
+	experts, forecasts := []string{"arima", "ets", "broken"}, []float64{98, 104, 1e6}
+	weights := make([]float64, len(experts))
+	blend, err := learner.Blend(experts, forecasts, weights)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("issued %.0f with %.1f\n", blend.Forecast, weights)
+
+	outcome, err := learner.Update(squint.Round{Experts: experts, Values: forecasts, Actual: 99, Issued: blend.Forecast, HasIssued: true})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("squared error %.0f, set aside %s\n", outcome.Loss, learner.SetAside())
+	// Output:
+	// issued 101 with [0.5 0.5 -1.0]
+	// squared error 4, set aside [broken]
+}

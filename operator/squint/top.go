@@ -26,9 +26,10 @@ func (l *Learner) teachTop(w *workspace, m *mixture, slope, scoutGap float64) {
 
 	scaled := l.column(scaledColumn)
 	if s.Algorithm == Original {
-		l.original().learn(w.values, m.low, m.above, step.toScaled, shrink, 0)
-		step.toScaled = 0 // only G is left to move
+		toScaled := step.toScaled
+		step.toScaled = math.Copysign(0, toScaled) // this pass moves only G
 		advance(w.values, scaled, l.column(regretColumn), w.squares, &step)
+		l.original().learn(w.values, m.low, m.above, toScaled, shrink, 0)
 		return
 	}
 	lowest, highest := advance(w.values, scaled, l.column(regretColumn), w.squares, &step)

@@ -31,7 +31,14 @@ SCOUT = object()
 class Tally:
     """Squint's sums for some players, fed with their regrets in the user's units."""
 
-    def __init__(self, discount: float, rate: int = 1, shared: bool = False, scale: float | None = None, prior: Sequence[float] = ()) -> None:
+    def __init__(
+        self,
+        discount: float,
+        rate: int = 1,
+        shared: bool = False,
+        scale: float | None = None,
+        prior: Sequence[float] = (),
+    ) -> None:
         self.discount, self.rate, self.shared = mp.mpf(discount), rate, shared
         self.auto, self.scale = scale is None, mp.mpf(scale or 0)
         self.prior: Numbers = {}
@@ -92,11 +99,15 @@ def mix(weights: Numbers, values: Numbers) -> tuple[Real, Real]:
 
 
 class Adaptive:
-    def __init__(self, loss_range: Sequence[float] | None, discount: float, prior: dict[str, float]) -> None:
+    def __init__(
+        self, loss_range: Sequence[float] | None, discount: float, prior: dict[str, float]
+    ) -> None:
         self.given_prior = prior
         self.members = [Tally(discount * memory, RATE) for memory in MEMORIES]
         self.selector = Tally(discount * SELECTOR_MEMORY, RATE, prior=[1] * len(MEMORIES))
-        self.top = Tally(discount, shared=True, scale=loss_range[1] - loss_range[0] if loss_range else None)
+        self.top = Tally(
+            discount, shared=True, scale=loss_range[1] - loss_range[0] if loss_range else None
+        )
         self.top.join(SCOUT, 0)
         self.experts: list[str] = []
         self.rounds = 0
@@ -111,7 +122,11 @@ class Adaptive:
 
     def layers(self) -> tuple[list[Numbers], Numbers, Numbers]:
         """Return the members' weights, the scout's and the mixture's."""
-        members, q, p = [m.weights() for m in self.members], self.selector.weights(), self.top.weights()
+        members, q, p = (
+            [m.weights() for m in self.members],
+            self.selector.weights(),
+            self.top.weights(),
+        )
         scout = {n: mp.fsum(q[k] * w[n] for k, w in enumerate(members)) for n in self.experts}
         return members, scout, {n: p[n] + p[SCOUT] * scout[n] for n in self.experts}
 
@@ -129,7 +144,9 @@ class Adaptive:
             member.learn({n: slope(own) * (own - x) for n, x in values.items()})
         spread = max(values.values()) - min(values.values())
         differ = spread and any(abs(scout_mean - own) > 1e-9 * spread for _, own in means)
-        gaps = {k: mass * slope(scout_mean) * (scout_mean - own) for k, (mass, own) in enumerate(means)}
+        gaps = {
+            k: mass * slope(scout_mean) * (scout_mean - own) for k, (mass, own) in enumerate(means)
+        }
         self.selector.learn(gaps if differ else {})
         regrets = {n: slope(mean) * (mean - x) for n, x in values.items()}
         self.top.learn({**regrets, SCOUT: scout_mass * slope(mean) * (mean - scout_mean)})
@@ -138,7 +155,11 @@ class Adaptive:
 
     def bound(self, name: str) -> Real:
         top = self.top
-        c = (HALF + mp.log(self.rounds + 1) + top.slack) * mp.fsum(top.prior.values()) / top.prior[name]
+        c = (
+            (HALF + mp.log(self.rounds + 1) + top.slack)
+            * mp.fsum(top.prior.values())
+            / top.prior[name]
+        )
         inner = mp.sqrt(2 * top.variance) * (1 + mp.sqrt(2 * mp.log(c)))
         return top.scale * (inner + 5 * mp.log(1 + 2 * c)) + top.excess
 
@@ -157,7 +178,11 @@ class Guard:
         if len(votes) < 3:
             return beyond
         middle = median(votes)
-        low, high = (middle, middle) if self.last is None else (min(self.low, middle), max(self.high, middle))
+        low, high = (
+            (middle, middle)
+            if self.last is None
+            else (min(self.low, middle), max(self.high, middle))
+        )
         width = max(high - low, 7 * median(abs(x - middle) for x in votes))
         far = {n for n, x in rest.items() if not low - 3 * width <= x <= high + 3 * width}
         return beyond | far if width and len(far) < len(rest) else beyond
@@ -182,7 +207,9 @@ class Debias:
 
     def learn(self, mean: Real, slope: Slope, actual: Real) -> None:
         offset, miss = self.offset(), mean - actual
-        self.selector.learn({j: slope(mean + offset) * (offset - x) for j, x in enumerate(self.offsets)})
+        self.selector.learn(
+            {j: slope(mean + offset) * (offset - x) for j, x in enumerate(self.offsets)}
+        )
         self.rounds += 1
         cap = 5 * self.error or mp.inf
         self.error += (min(abs(miss), cap) - self.error) * max(mp.mpf(1) / self.rounds, 0.1)
@@ -223,7 +250,9 @@ def play(rows: list[dict[str, str]], args: argparse.Namespace) -> Iterator[dict[
             actual: Real = None if cell is None else mp.mpf(float(cell))
             aside = wild
 
-            def judge(x: Real, actual: Real = actual, values: Numbers = values) -> tuple[Real, Real]:
+            def judge(
+                x: Real, actual: Real = actual, values: Numbers = values
+            ) -> tuple[Real, Real]:
                 if actual is None:
                     return x, 1
                 exact = abs(x - actual) <= 1e-12 * max(map(abs, values.values()))
@@ -245,11 +274,16 @@ def play(rows: list[dict[str, str]], args: argparse.Namespace) -> Iterator[dict[
                 debias.learn(mean, slope, actual)
             if guard:
                 guard.see(actual)
-            out.update(loss=float(judge(issued)[0]), forecast=float(issued) if forecasting else None)
+            out.update(
+                loss=float(judge(issued)[0]), forecast=float(issued) if forecasting else None
+            )
         if learner.rounds:
             floor = max(regret.values()) - 1e-9 * learner.top.scale
             leader = next(n for n in learner.experts if regret[n] >= floor)
-            out.update(regret=float(regret[leader]), bound=float(learner.bound(leader) + max(0, measured[leader])))
+            out.update(
+                regret=float(regret[leader]),
+                bound=float(learner.bound(leader) + max(0, measured[leader])),
+            )
         weights = learner.layers()[2] if learner.rounds else {}
         total = mp.fsum(w for n, w in weights.items() if n not in aside)
         out["weights"] = {n: 0 if n in aside else float(w / total) for n, w in weights.items()}
