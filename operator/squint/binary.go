@@ -45,32 +45,23 @@ func (l *Learner) BinarySize() int {
 	return len(l.panel.encoded) + l.panel.features.sizeBesidesPanel(len(l.panel.stored), len(l.panel.names))
 }
 
-// MaxBinarySize returns an upper bound on [Learner.BinarySize] for a new learner with
-// these settings, or those of [Settings.AtQuantile], and at most so many experts,
-// whose names have nameBytes together.
-func (s Settings) MaxBinarySize(experts, nameBytes int) int {
+// MaxBinarySize returns an upper bound on [Learner.BinarySize] once the learner
+// has up to so many experts, whose names have nameBytes together.
+func (l *Learner) MaxBinarySize(experts, nameBytes int) int {
+	p := l.panel
 	const fixed = 2 + 1 + 4*8 + 3*binary.MaxVarintLen32
 	// A name's length takes a byte, and at most one more for each 128 of its own.
 	size := fixed + experts + nameBytes + nameBytes/128
-	for name := range s.Prior {
+	for name := range p.settings.Prior {
 		size += 1 + len(name) + len(name)/128 + 8
 	}
-	if s.RetireAfter > 0 {
+	if p.features.has(retiringFlag) {
 		size += binary.MaxVarintLen32
 	}
-	s.Forecasts = s.Forecasts || s.OpenRounds > 0
-	f := s.features()
-	return size + f.sizeBesidesPanel(f.storedColumns(), experts)
-}
-
-// MaxBinarySize is [Settings.MaxBinarySize] for what this learner may grow into,
-// with any masses that [Learner.Change] or [Learner.Rename] gave its experts.
-func (l *Learner) MaxBinarySize(experts, nameBytes int) int {
-	size := l.panel.settings.MaxBinarySize(experts, nameBytes)
-	if l.panel.features.has(massesFlag) {
+	if p.features.has(massesFlag) {
 		size += 8 * experts
 	}
-	return size
+	return size + p.features.sizeBesidesPanel(len(p.stored), experts)
 }
 
 func (f features) sizeBesidesPanel(columns, experts int) int {

@@ -126,6 +126,7 @@ func FuzzUnmarshalBinary(f *testing.F) {
 		f.Add(storedState(f, i))
 	}
 	f.Add(fromHex(f, secondFormat))
+	f.Add(fromHex(f, retiringFormat))
 	for seed := range uint64(30) {
 		g := newWildGame(seed)
 		l := mustNew(f, g.settings)

@@ -39,16 +39,6 @@ func (f features) uses(c column) bool {
 	return f.has(adaptiveFlag)
 }
 
-func (f features) storedColumns() int {
-	n := 0
-	for c := scaledColumn; c < columnCount; c++ {
-		if f.uses(c) {
-			n++
-		}
-	}
-	return n
-}
-
 // A layout places the columns in one slice.
 type layout struct {
 	width, size int

@@ -8,8 +8,8 @@ import (
 	"testing"
 )
 
-// This state is written out from the layout in format.go, and has every section.
-// It never changes: every later version must read it.
+// This state is written out from the layout in format.go, like the next. They
+// never change: every later version must read them.
 const secondFormat = "" +
 	"02 11 7e 00 000000000000f03f 00 02 0161 0162 07 09 " + // the panel and T
 	"0000000000000040 000000000000e03f 000000000000f03f 0000000000000000 " + // B, E, S and the retired mass
@@ -49,6 +49,37 @@ func TestFormatVersion2(t *testing.T) {
 	if got := marshal(t, l); !bytes.Equal(got, fromHex(t, secondFormat)) || string(appendPanel(nil, l.Settings(), l.Experts(), l.panel.masses())) != l.panel.encoded {
 		t.Errorf("the state is written back as %x", got)
 	}
+}
+
+// This one has the sections that the other lacks: a and b have the masses 3 and 1,
+// and b has slept for 4 of the 5 rounds that retire it.
+const retiringFormat = "" +
+	"02 32 8003 00 0000000000000000 000000000000f03f 000000000000f03f 00 02 0161 0162 05 " +
+	"0000000000000840 000000000000f03f 09 " +
+	"000000000000f03f 0000000000000000 0000000000000000 0000000000000000 " +
+	"0000000000000000 0000000000000000 0000000000000000 " +
+	"0000000000000000 0000000000000000 0000000000000000 0000000000000000 " + // R and G
+	"0000000000000000 0000000000001040"
+
+func TestStoredMassesAndSleep(t *testing.T) {
+	good := fromHex(t, retiringFormat)
+	l := unmarshal(t, good)
+	if !bytes.Equal(marshal(t, l), good) || l.Settings().RetireAfter != 5 || !allNear(l.Weights(), []float64{0.75, 0.25}, 1e-14, 0) {
+		t.Errorf("the settings are %+v, and the weights %v", l.Settings(), l.Weights())
+	}
+	if mustUpdate(t, l, roundOf("a", 0)); !slices.Equal(l.Experts(), []string{"a"}) {
+		t.Errorf("the experts are %v", l.Experts())
+	}
+	const three, four = "0000000000000840", "0000000000001040"
+	replaced := func(old, replacement string) []byte {
+		return fromHex(t, strings.Replace(retiringFormat, old, replacement, 1))
+	}
+	checkRefused(t, good, map[string][]byte{
+		"never retiring":     replaced("0162 05", "0162 00"),
+		"no mass":            replaced(three, "0000000000000000"),
+		"the prior's masses": replaced(three, "000000000000f03f"),
+		"a negative sleep":   replaced(four, "00000000000010c0"),
+	})
 }
 
 func TestDamagedSectionsAreRefused(t *testing.T) {
@@ -92,14 +123,10 @@ func TestMaxBinarySize(t *testing.T) {
 		for i := range g.names {
 			g.names[i] += strings.Repeat("x", pick(g.rng, 0, 126, 20_000))
 		}
-		s := g.settings
-		if s.OpenRounds > 0 {
-			g.settings = s.AtQuantile(0.5)
-		}
-		l := mustNew(t, g.settings)
+		blank, l := mustNew(t, g.settings), mustNew(t, g.settings)
 		for range 5 {
 			g.update(t, l, g.next(l))
-			most := s.MaxBinarySize(len(l.Experts()), len(strings.Join(l.Experts(), "")))
+			most := blank.MaxBinarySize(len(l.Experts()), len(strings.Join(l.Experts(), "")))
 			if size := len(marshal(t, l)); l.BinarySize() > most || most > size+size/50+maxStrangerBytes+400 {
 				t.Fatalf("seed %d: %d bytes are put at %d, and at most %d", seed, size, l.BinarySize(), most)
 			}

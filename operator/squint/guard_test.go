@@ -104,7 +104,7 @@ func TestStrangersCannotSwellTheState(t *testing.T) {
 	}
 	outcome := mustUpdate(t, l, round)
 	aside := unmarshal(t, marshal(t, l)).SetAside()
-	if outcome.SetAside != 501 || len(aside) != 6 || aside[5] != "z" || l.BinarySize() > l.Settings().MaxBinarySize(2, 2) {
+	if outcome.SetAside != 501 || len(aside) != 6 || aside[5] != "z" || l.BinarySize() > l.MaxBinarySize(2, 2) {
 		t.Errorf("%d were set aside and %d are named, in up to %d bytes", outcome.SetAside, len(aside), l.BinarySize())
 	}
 }

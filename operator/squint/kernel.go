@@ -109,6 +109,30 @@ func tallyPortable(values, scaled, variances []float64, low, above, toScaled, sh
 	}
 }
 
+// subtractSquaresPortable takes each awake expert's squared gap from its regret.
+func subtractSquaresPortable(regrets, values []float64, low, above float64) {
+	regrets = regrets[:len(values)]
+	for i, x := range values {
+		if gap := above - (x - low); !math.IsNaN(gap) {
+			regrets[i] -= gap * gap
+		}
+	}
+}
+
+// mixEachPortable is mix for the members' weights, which lie one after another,
+// once low is known. It leaves the division of each sum by its mass to the caller.
+func mixEachPortable(values, members []float64, low float64, sums, masses *[lanes]float64) {
+	for k := range sums {
+		sums[k], masses[k] = 0, 0
+		for i, weight := range members[k*len(values):][:len(values)] {
+			if x := values[i]; !math.IsNaN(x) {
+				sums[k] += weight * (x - low)
+				masses[k] += weight
+			}
+		}
+	}
+}
+
 // combinePortable sets each weight to its base plus the members' weights, which
 // lie one after another, times their shares.
 func combinePortable(weights, base, members []float64, shares *[lanes]float64) {

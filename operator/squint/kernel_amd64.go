@@ -61,3 +61,19 @@ func combine(weights, base, members []float64, shares *[lanes]float64) {
 	}
 	combineAVX2(weights, base, members, shares)
 }
+
+func subtractSquares(regrets, values []float64, low, above float64) {
+	if !useVectors {
+		subtractSquaresPortable(regrets, values, low, above)
+		return
+	}
+	subtractSquaresAVX2(regrets, values, low, above)
+}
+
+func mixEach(values, members []float64, low float64, sums, masses *[lanes]float64) {
+	if !useVectors {
+		mixEachPortable(values, members, low, sums, masses)
+		return
+	}
+	mixEachAVX2(values, members, low, sums, masses)
+}

@@ -20,6 +20,12 @@ func blendAVX2(weights []float64, terms []float64, d float64)
 func tallyAVX2(values []float64, scaled []float64, variances []float64, low float64, above float64, toScaled float64, shrink float64, floor float64)
 
 //go:noescape
+func subtractSquaresAVX2(regrets []float64, values []float64, low float64, above float64)
+
+//go:noescape
+func mixEachAVX2(values []float64, members []float64, low float64, sums *[4]float64, masses *[4]float64)
+
+//go:noescape
 func combineAVX2(weights []float64, base []float64, members []float64, shares *[4]float64)
 
 //go:noescape

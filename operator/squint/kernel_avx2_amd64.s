@@ -513,41 +513,41 @@ done10:
 test8:
 	CMPQ       DI, SI
 	JL         loop7
-	MOVQ       massSums+104(FP), AX
 	VMOVUPD    128(SP), Y0
-	VPERM2F128 $0x01, Y0, Y0, Y1
-	VADDPD     Y1, Y0, Y1
-	VPERMILPD  $0x05, Y1, Y0
-	VADDPD     Y0, Y1, Y0
+	VMOVUPD    192(SP), Y1
+	VMOVUPD    256(SP), Y2
+	MOVQ       massSums+104(FP), AX
+	VPERM2F128 $0x01, Y0, Y0, Y3
+	VADDPD     Y3, Y0, Y3
+	VPERMILPD  $0x05, Y3, Y0
+	VADDPD     Y0, Y3, Y0
 	VMOVSD     X0, (AX)
-	VMOVUPD    192(SP), Y0
-	VPERM2F128 $0x01, Y0, Y0, Y1
-	VADDPD     Y1, Y0, Y1
+	VPERM2F128 $0x01, Y1, Y1, Y0
+	VADDPD     Y0, Y1, Y1
 	VPERMILPD  $0x05, Y1, Y0
 	VADDPD     Y0, Y1, Y0
 	VMOVSD     X0, 8(AX)
-	VMOVUPD    256(SP), Y0
-	VPERM2F128 $0x01, Y0, Y0, Y1
-	VADDPD     Y1, Y0, Y1
+	VPERM2F128 $0x01, Y2, Y2, Y0
+	VADDPD     Y0, Y2, Y1
 	VPERMILPD  $0x05, Y1, Y0
 	VADDPD     Y0, Y1, Y0
 	VMOVSD     X0, 16(AX)
-	MOVQ       squareSums+112(FP), AX
 	VMOVUPD    160(SP), Y0
-	VPERM2F128 $0x01, Y0, Y0, Y1
-	VADDPD     Y1, Y0, Y1
-	VPERMILPD  $0x05, Y1, Y0
-	VADDPD     Y0, Y1, Y0
+	VMOVUPD    224(SP), Y1
+	VMOVUPD    288(SP), Y2
+	MOVQ       squareSums+112(FP), AX
+	VPERM2F128 $0x01, Y0, Y0, Y3
+	VADDPD     Y3, Y0, Y3
+	VPERMILPD  $0x05, Y3, Y0
+	VADDPD     Y0, Y3, Y0
 	VMOVSD     X0, (AX)
-	VMOVUPD    224(SP), Y0
-	VPERM2F128 $0x01, Y0, Y0, Y1
-	VADDPD     Y1, Y0, Y1
+	VPERM2F128 $0x01, Y1, Y1, Y0
+	VADDPD     Y0, Y1, Y1
 	VPERMILPD  $0x05, Y1, Y0
 	VADDPD     Y0, Y1, Y0
 	VMOVSD     X0, 8(AX)
-	VMOVUPD    288(SP), Y0
-	VPERM2F128 $0x01, Y0, Y0, Y1
-	VADDPD     Y1, Y0, Y1
+	VPERM2F128 $0x01, Y2, Y2, Y0
+	VADDPD     Y0, Y2, Y1
 	VPERMILPD  $0x05, Y1, Y0
 	VADDPD     Y0, Y1, Y0
 	VMOVSD     X0, 16(AX)
@@ -1051,6 +1051,124 @@ test20:
 	VZEROUPPER
 	RET
 
+// func subtractSquaresAVX2(regrets []float64, values []float64, low float64, above float64)
+// Requires: AVX
+TEXT ·subtractSquaresAVX2(SB), NOSPLIT, $0-64
+	MOVQ         regrets_base+0(FP), AX
+	MOVQ         values_base+24(FP), CX
+	VBROADCASTSD low+48(FP), Y0
+	VBROADCASTSD above+56(FP), Y1
+	MOVQ         values_len+32(FP), DX
+	XORQ         BX, BX
+	JMP          test22
+
+loop21:
+	VMOVUPD (CX)(BX*8), Y2
+	VCMPPD  $0x07, Y2, Y2, Y3
+	VSUBPD  Y0, Y2, Y2
+	VSUBPD  Y2, Y1, Y2
+	VANDPD  Y2, Y3, Y2
+	VMOVUPD (AX)(BX*8), Y3
+	VMULPD  Y2, Y2, Y2
+	VSUBPD  Y2, Y3, Y2
+	VMOVUPD Y2, (AX)(BX*8)
+	ADDQ    $0x04, BX
+
+test22:
+	CMPQ BX, DX
+	JL   loop21
+	VZEROUPPER
+	RET
+
+// func mixEachAVX2(values []float64, members []float64, low float64, sums *[4]float64, masses *[4]float64)
+// Requires: AVX, FMA3
+TEXT ·mixEachAVX2(SB), NOSPLIT, $0-72
+	MOVQ         values_base+0(FP), AX
+	MOVQ         values_len+8(FP), CX
+	MOVQ         members_base+24(FP), DX
+	LEAQ         (DX)(CX*8), BX
+	LEAQ         (BX)(CX*8), SI
+	LEAQ         (SI)(CX*8), CX
+	VBROADCASTSD low+48(FP), Y0
+	VMOVUPD      x0000000000000000<>+0(SB), Y1
+	VMOVUPD      x0000000000000000<>+0(SB), Y2
+	VMOVUPD      x0000000000000000<>+0(SB), Y3
+	VMOVUPD      x0000000000000000<>+0(SB), Y4
+	VMOVUPD      x0000000000000000<>+0(SB), Y5
+	VMOVUPD      x0000000000000000<>+0(SB), Y6
+	VMOVUPD      x0000000000000000<>+0(SB), Y7
+	VMOVUPD      x0000000000000000<>+0(SB), Y8
+	MOVQ         values_len+8(FP), DI
+	XORQ         R8, R8
+	JMP          test24
+
+loop23:
+	VMOVUPD     (AX)(R8*8), Y9
+	VCMPPD      $0x07, Y9, Y9, Y10
+	VSUBPD      Y0, Y9, Y9
+	VANDPD      Y9, Y10, Y9
+	VANDPD      (DX)(R8*8), Y10, Y11
+	VFMADD231PD Y9, Y11, Y1
+	VADDPD      Y11, Y2, Y2
+	VANDPD      (BX)(R8*8), Y10, Y11
+	VFMADD231PD Y9, Y11, Y3
+	VADDPD      Y11, Y4, Y4
+	VANDPD      (SI)(R8*8), Y10, Y11
+	VFMADD231PD Y9, Y11, Y5
+	VADDPD      Y11, Y6, Y6
+	VANDPD      (CX)(R8*8), Y10, Y10
+	VFMADD231PD Y9, Y10, Y7
+	VADDPD      Y10, Y8, Y8
+	ADDQ        $0x04, R8
+
+test24:
+	CMPQ       R8, DI
+	JL         loop23
+	MOVQ       sums+56(FP), AX
+	VPERM2F128 $0x01, Y1, Y1, Y0
+	VADDPD     Y0, Y1, Y1
+	VPERMILPD  $0x05, Y1, Y0
+	VADDPD     Y0, Y1, Y0
+	VMOVSD     X0, (AX)
+	VPERM2F128 $0x01, Y3, Y3, Y0
+	VADDPD     Y0, Y3, Y1
+	VPERMILPD  $0x05, Y1, Y0
+	VADDPD     Y0, Y1, Y0
+	VMOVSD     X0, 8(AX)
+	VPERM2F128 $0x01, Y5, Y5, Y0
+	VADDPD     Y0, Y5, Y1
+	VPERMILPD  $0x05, Y1, Y0
+	VADDPD     Y0, Y1, Y0
+	VMOVSD     X0, 16(AX)
+	VPERM2F128 $0x01, Y7, Y7, Y0
+	VADDPD     Y0, Y7, Y1
+	VPERMILPD  $0x05, Y1, Y0
+	VADDPD     Y0, Y1, Y0
+	VMOVSD     X0, 24(AX)
+	MOVQ       masses+64(FP), AX
+	VPERM2F128 $0x01, Y2, Y2, Y0
+	VADDPD     Y0, Y2, Y1
+	VPERMILPD  $0x05, Y1, Y0
+	VADDPD     Y0, Y1, Y0
+	VMOVSD     X0, (AX)
+	VPERM2F128 $0x01, Y4, Y4, Y0
+	VADDPD     Y0, Y4, Y1
+	VPERMILPD  $0x05, Y1, Y0
+	VADDPD     Y0, Y1, Y0
+	VMOVSD     X0, 8(AX)
+	VPERM2F128 $0x01, Y6, Y6, Y0
+	VADDPD     Y0, Y6, Y1
+	VPERMILPD  $0x05, Y1, Y0
+	VADDPD     Y0, Y1, Y0
+	VMOVSD     X0, 16(AX)
+	VPERM2F128 $0x01, Y8, Y8, Y0
+	VADDPD     Y0, Y8, Y1
+	VPERMILPD  $0x05, Y1, Y0
+	VADDPD     Y0, Y1, Y0
+	VMOVSD     X0, 24(AX)
+	VZEROUPPER
+	RET
+
 // func combineAVX2(weights []float64, base []float64, members []float64, shares *[4]float64)
 // Requires: AVX, FMA3
 TEXT ·combineAVX2(SB), NOSPLIT, $0-80
@@ -1068,9 +1186,9 @@ TEXT ·combineAVX2(SB), NOSPLIT, $0-80
 	VBROADCASTSD 24(R8), Y3
 	MOVQ         weights_len+8(FP), R8
 	XORQ         R9, R9
-	JMP          test22
+	JMP          test26
 
-loop21:
+loop25:
 	VMOVUPD     (CX)(R9*8), Y4
 	VFMADD231PD (BX)(R9*8), Y0, Y4
 	VFMADD231PD (SI)(R9*8), Y1, Y4
@@ -1079,9 +1197,9 @@ loop21:
 	VMOVUPD     Y4, (AX)(R9*8)
 	ADDQ        $0x04, R9
 
-test22:
+test26:
 	CMPQ R9, R8
-	JL   loop21
+	JL   loop25
 	VZEROUPPER
 	RET
 
@@ -1095,9 +1213,9 @@ TEXT ·weighEachAVX2(SB), NOSPLIT, $128-96
 	VMOVUPD x0000000000000000<>+0(SB), Y0
 	MOVQ    weights_len+8(FP), SI
 	XORQ    DI, DI
-	JMP     test24
+	JMP     test28
 
-loop23:
+loop27:
 	VMOVUPD      (DX)(DI*8), Y1
 	VMULPD       x3fd0000000000000<>+0(SB), Y1, Y1
 	VMAXPD       x3c70000000000000<>+0(SB), Y1, Y1
@@ -1124,7 +1242,7 @@ loop23:
 	VCMPPD       $0x1e, xc046800000000000<>+0(SB), Y2, Y3
 	VMOVUPD      x0000000000000000<>+0(SB), Y4
 	VTESTPD      Y3, Y3
-	JZ           none25
+	JZ           none29
 	VMOVUPD      x4338000000000000<>+0(SB), Y4
 	VFMADD231PD  x3ff71547652b82fe<>+0(SB), Y2, Y4
 	VSUBPD       x4338000000000000<>+0(SB), Y4, Y5
@@ -1150,14 +1268,14 @@ loop23:
 	VPADDQ       Y4, Y6, Y2
 	VANDPD       Y3, Y2, Y4
 
-none25:
+none29:
 	VANDPD       x7fffffffffffffff<>+0(SB), Y1, Y2
 	VCMPPD       $0x1e, x3fe0000000000000<>+0(SB), Y2, Y2
 	VMOVUPD      (SP), Y5
 	VCMPPD       $0x1e, x3fb0000000000000<>+0(SB), Y5, Y5
 	VORPD        Y5, Y2, Y2
 	VTESTPD      Y2, Y2
-	JZ           series27
+	JZ           series31
 	VMULPD       xbfe0000000000000<>+0(SB), Y1, Y5
 	VMULPD       64(SP), Y5, Y5
 	VADDPD       32(SP), Y5, Y6
@@ -1194,7 +1312,7 @@ none25:
 	VMULPD       Y7, Y8, Y8
 	VMULPD       Y7, Y12, Y7
 	VTESTPD      Y3, Y3
-	JZ           none28
+	JZ           none32
 	VANDPD       x7fffffffffffffff<>+0(SB), Y6, Y3
 	VMULPD       Y3, Y3, Y9
 	VMOVUPD      x3f0333e5e7dff2b2<>+0(SB), Y10
@@ -1231,10 +1349,10 @@ none25:
 	VFMADD231PD  32(SP), Y9, Y3
 	VFNMADD231PD Y3, Y4, Y7
 
-none28:
+none32:
 	VANDNPD      Y5, Y6, Y3
 	VTESTPD      Y3, Y3
-	JZ           none29
+	JZ           none33
 	VMOVUPD      x0000000000000000<>+0(SB), Y6
 	VMULPD       Y5, Y5, Y9
 	VMOVUPD      x4338000000000000<>+0(SB), Y10
@@ -1265,11 +1383,11 @@ none28:
 	VMULPD       x3ffc5bf891b4ef6b<>+0(SB), Y5, Y3
 	VFNMADD231PD Y3, Y6, Y7
 
-none29:
+none33:
 	VMULPD       64(SP), Y8, Y3
 	VANDNPD      xffffffffffffffff<>+0(SB), Y2, Y5
 	VTESTPD      Y5, Y5
-	JZ           none30
+	JZ           none34
 	VMOVUPD      (SP), Y5
 	VMOVUPD      x3ce952c77030ad4a<>+0(SB), Y6
 	VMOVUPD      x3d2ae7f3e733b81f<>+0(SB), Y7
@@ -1322,10 +1440,10 @@ none29:
 	VMULPD       Y1, Y5, Y1
 	VBLENDVPD    Y2, Y3, Y1, Y3
 
-none30:
-	JMP done26
+none34:
+	JMP done30
 
-series27:
+series31:
 	VMOVUPD      (SP), Y2
 	VMOVUPD      x3ce952c77030ad4a<>+0(SB), Y3
 	VMOVUPD      x3d2ae7f3e733b81f<>+0(SB), Y5
@@ -1378,15 +1496,15 @@ series27:
 	VMULPD       Y1, Y2, Y1
 	VMOVUPD      Y1, Y3
 
-done26:
+done30:
 	VMULPD  (BX)(DI*8), Y3, Y1
 	VMOVUPD Y1, (AX)(DI*8)
 	VADDPD  Y1, Y0, Y0
 	ADDQ    $0x04, DI
 
-test24:
+test28:
 	CMPQ       DI, SI
-	JL         loop23
+	JL         loop27
 	VMOVUPD    x3ff0000000000000<>+0(SB), Y1
 	VPERM2F128 $0x01, Y0, Y0, Y2
 	VADDPD     Y2, Y0, Y2
@@ -1395,16 +1513,16 @@ test24:
 	VDIVPD     Y0, Y1, Y0
 	MOVQ       weights_len+8(FP), CX
 	XORQ       DX, DX
-	JMP        test32
+	JMP        test36
 
-loop31:
+loop35:
 	VMULPD  (AX)(DX*8), Y0, Y1
 	VMOVUPD Y1, (AX)(DX*8)
 	ADDQ    $0x04, DX
 
-test32:
+test36:
 	CMPQ DX, CX
-	JL   loop31
+	JL   loop35
 	VZEROUPPER
 	RET
 

@@ -25,3 +25,11 @@ func tallyEach(values, scaled, variances []float64, low, above, toScaled, shrink
 func combine(weights, base, members []float64, shares *[lanes]float64) {
 	combinePortable(weights, base, members, shares)
 }
+
+func subtractSquares(regrets, values []float64, low, above float64) {
+	subtractSquaresPortable(regrets, values, low, above)
+}
+
+func mixEach(values, members []float64, low float64, sums, masses *[lanes]float64) {
+	mixEachPortable(values, members, low, sums, masses)
+}

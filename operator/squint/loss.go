@@ -106,11 +106,7 @@ func (l Loss) subtractCurvature(regrets, values []float64, m *mixture, miss, act
 		if miss == 0 {
 			low, above = actual, 0
 		}
-		for i, x := range values {
-			if gap := above - (x - low); !math.IsNaN(gap) {
-				regrets[i] -= gap * gap
-			}
-		}
+		subtractSquares(regrets, values, low, above)
 		return
 	}
 	tangent := l.slope(miss, actual)

@@ -117,7 +117,7 @@ func (l *Learner) score(w *workspace, round *Round, m *mixture, j *judge) (forec
 		return 0, 0, err
 	}
 	loss = s.Loss.of(miss, j.actual)
-	s.Loss.subtractCurvature(l.column(regretColumn), w.values[:len(l.panel.names)], m, own, j.actual)
+	s.Loss.subtractCurvature(l.column(regretColumn), w.values, m, own, j.actual)
 	if l.panel.features.has(accountFlags) {
 		l.book(w.values, loss-s.Loss.of(own, j.actual))
 	}

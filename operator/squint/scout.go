@@ -31,6 +31,11 @@ func (l *Learner) member(k int) tally {
 	return tally{l.column(memberWeights + column(k))[:n], l.column(sums)[:n], l.column(sums + 1)[:n], l.panel.prior}
 }
 
+// allMembers returns the members' columns of weights together.
+func (l *Learner) allMembers() []float64 {
+	return l.columns[l.panel.start[memberWeights]:][:members*l.panel.width]
+}
+
 // weighScout derives the members' and the selector's weights, and the top's prior.
 func (l *Learner) weighScout() {
 	for k := range members {
@@ -49,8 +54,10 @@ func (l *Learner) teachScout(w *workspace, m *mixture, j *judge) float64 {
 	s, discount, spread := &l.extras.scout, l.panel.settings.Discount, m.high-m.low
 	var own [members]mixture
 	var mass, above float64 // the scout's
+	var sums, masses [members]float64
+	mixEach(w.values, l.allMembers(), m.low, &sums, &masses)
 	for k := range own {
-		own[k] = mix(w.values, l.column(memberWeights+column(k)))
+		own[k] = mixture{m.low, m.high, sums[k] / masses[k], masses[k]}
 		own[k].confine()
 		mass += s.selector.weights[k] * own[k].mass
 	}
@@ -75,5 +82,5 @@ func (l *Learner) teachScout(w *workspace, m *mixture, j *judge) float64 {
 func (l *Learner) followScout() {
 	top, shares := l.column(topColumn), l.extras.scout.selector.weights
 	multiply(shares[:], top[len(l.panel.names)])
-	combine(l.column(mixtureColumn), top, l.columns[l.panel.start[memberWeights]:], &shares)
+	combine(l.column(mixtureColumn), top, l.allMembers(), &shares)
 }

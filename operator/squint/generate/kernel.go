@@ -80,14 +80,14 @@ func (m method) emitExpand() {
 		}
 		build.ADDQ(operand.U8(expansionTerms*vectorBytes), terms)
 	})
-	report := func(name string, sums [expansionTerms]operand.Mem) {
-		out := build.Load(build.Param(name), build.GP64())
-		for k, sum := range sums {
-			build.VMOVSD(across(build.VADDPD, load(sum)).AsX(), operand.Mem{Base: out, Disp: 8 * k})
+	loadAll := func(sums [expansionTerms]operand.Mem) (vectors []vec) {
+		for _, sum := range sums {
+			vectors = append(vectors, load(sum))
 		}
+		return vectors
 	}
-	report("massSums", massSums)
-	report("squareSums", squareSums)
+	report("massSums", loadAll(massSums))
+	report("squareSums", loadAll(squareSums))
 	finish()
 }
 
@@ -124,6 +124,47 @@ func emitTally() {
 		store(andNot(compare(floor, above, variance), variance), at(variances))
 	})
 	finish()
+}
+
+func emitSubtractSquares() {
+	function("subtractSquaresAVX2", "func(regrets, values []float64, low, above float64)")
+	regrets, values, low, mean := sliceParam("regrets"), sliceParam("values"), floatParam("low"), floatParam("above")
+	eachVector("values", func(at place) {
+		x := load(at(values))
+		gap := and(isAwake(x), sub(mean, sub(x, low)))
+		store(sub(load(at(regrets)), mul(gap, gap)), at(regrets))
+	})
+	finish()
+}
+
+func emitMixEach() {
+	function("mixEachAVX2", "func(values, members []float64, low float64, sums, masses *[4]float64)")
+	values, members, low := sliceParam("values"), rows("members", "values"), floatParam("low")
+	var sums, masses [len(members)]vec
+	for k := range members {
+		sums[k], masses[k] = zero(), zero()
+	}
+	eachVector("values", func(at place) {
+		x := load(at(values))
+		awake := isAwake(x)
+		height := and(awake, sub(x, low))
+		for k, member := range members {
+			weight := and(awake, at(member))
+			addProduct(sums[k], weight, height)
+			build.VADDPD(weight, masses[k], masses[k])
+		}
+	})
+	report("sums", sums[:])
+	report("masses", masses[:])
+	finish()
+}
+
+// report stores each vector's sum in the named array.
+func report(name string, vectors []vec) {
+	out := build.Load(build.Param(name), build.GP64())
+	for k, x := range vectors {
+		build.VMOVSD(across(build.VADDPD, x).AsX(), operand.Mem{Base: out, Disp: 8 * k})
+	}
 }
 
 func emitCombine() {

@@ -31,6 +31,8 @@ func main() {
 	m.emitExpand()
 	emitBlend()
 	emitTally()
+	emitSubtractSquares()
+	emitMixEach()
 	emitCombine()
 	m.emitWeighEach()
 	build.Generate()
