@@ -4,10 +4,13 @@ package deploy
 
 import (
 	"context"
+	"encoding/pem"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
+	"net/http/httptest"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -19,7 +22,8 @@ import (
 	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
-// secrets holds the content of Kubernetes Secrets by "NAME/KEY".
+// secrets holds the content of Kubernetes Secrets by "NAME/KEY", and the service account's tokens by
+// "kubelet/AUDIENCE".
 type secrets map[string]string
 
 func (s secrets) get(t *testing.T, name, key node) string {
@@ -50,6 +54,9 @@ func startPod(t *testing.T, store secrets, args ...string) *pod {
 		path := mount.at("mountPath").String()
 		mountPaths = append(mountPaths, path)
 		for _, source := range r.pod().at("volumes").find("name", mount.at("name").String()).at("projected sources").items() {
+			if token := source.at("serviceAccountToken"); token.value != nil {
+				write(t, filepath.Join(root, path, token.at("path").String()), store.get(t, node{"kubelet"}, token.at("audience")))
+			}
 			for _, item := range source.at("secret items").items() {
 				write(t, filepath.Join(root, path, item.at("path").String()), store.get(t, source.at("secret name"), item.at("key")))
 			}
@@ -175,6 +182,10 @@ func TestPodsOnSecuredKafka(t *testing.T) {
 		p.awaitProbe(t, "readinessProbe")
 		p.learns(t, "tuned")
 		p.awaitOutput(t, `(?s)original.*\$\(HOME\)`, "state", "show", "tuned")
+		followNotes(t, p, everything)
+		testkit.Output(t, withInput(p.exec(t, "send", "-", "--key", "live"), "round,a,b,actual\n1,10,10,\n"))
+		p.awaitOutput(t, `"forecast":10\b`, "tail", "--blends", "--from-beginning", "--exit", "--format", "jsonl")
+		p.awaitOutput(t, `(?s)guard +on.*debias +on.*open-rounds +24.*retire-after +100`, "state", "show", "live")
 		if _, err := get(p.url(node{"http"}, "/debug/pprof/")); err != nil {
 			t.Error(err)
 		}
@@ -186,6 +197,33 @@ func TestPodsOnSecuredKafka(t *testing.T) {
 			"kafka.sasl.mechanism=", "kafka.sasl.secretName=", "kafka.sasl.usernameKey=")...)
 		p.awaitProbe(t, "readinessProbe")
 		p.learns(t, "certified")
+	})
+
+	t.Run("OAuth", func(t *testing.T) {
+		token, err := secure.Token(apachekafka.Audience, time.Hour)
+		if err != nil {
+			t.Fatal(err)
+		}
+		endpoint := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if id, secret, _ := r.BasicAuth(); id != secure.User || secret != secure.Password || r.PostFormValue("scope") != "kafka write" {
+				w.WriteHeader(http.StatusUnauthorized)
+				return
+			}
+			w.Header().Set("Content-Type", "application/json")
+			_, _ = fmt.Fprintf(w, `{"access_token":%q,"token_type":"Bearer","expires_in":3600}`, token)
+		}))
+		defer endpoint.Close()
+		store := maps.Clone(store)
+		store["kubelet/kafka"] = token
+		store["authority/bundle.pem"] += string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: endpoint.Certificate().Raw}))
+		for name, args := range map[string][]string{
+			"endpoint": set(tokenURL, "kafka.sasl.tokenUrl="+endpoint.URL, "kafka.tls.serverName="),
+			"file":     set(tokenFile, "kafka.tls.ca.secretName=my-cluster-cluster-ca-cert", "operator.partitions=2"),
+		} {
+			p := startPod(t, store, set(args, "kafka.brokers="+secure.SASLAddr, "operator.appId="+name, "operator.input="+name+"-in", "operator.output="+name+"-out")...)
+			p.awaitProbe(t, "readinessProbe")
+			p.learns(t, name)
+		}
 	})
 
 	t.Run("Strimzi", func(t *testing.T) {
