@@ -5,9 +5,7 @@ package chaos
 import (
 	"crypto/sha256"
 	"fmt"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"testing"
 
@@ -19,29 +17,9 @@ import (
 	"github.com/squintstream/squintstream/internal/testing/witness"
 )
 
-// release is the commit of the first release, which knows only state format 1.
-const release = "db5517ea41c2b7a91cd83cd50945bce726a5f543"
-
-// releasedBinary builds the release from git's history, once for each machine.
 func releasedBinary(t *testing.T) string {
-	cache := os.Getenv("SQUINT_TOOLS") // as in scripts/cache.sh
-	if cache == "" {
-		cache = filepath.Join(os.Getenv("HOME"), ".cache", "squintstream")
-	}
-	binary := filepath.Join(cache, "squint-"+release)
-	if _, err := os.Stat(binary); err == nil {
-		return binary
-	}
-	source, built := t.TempDir(), fmt.Sprintf("%s.%d", binary, os.Getpid())
-	archive := filepath.Join(source, "release.tar")
-	if said, err := exec.Command("git", "-C", testkit.Root(), "archive", "--output", archive, release).CombinedOutput(); err != nil {
-		t.Fatalf("the release is built from git's history; in a shallow clone, run `git fetch --unshallow`: %v: %s", err, said)
-	}
-	testkit.Output(t, exec.Command("tar", "-xf", archive, "-C", source))
-	build := exec.Command("go", "build", "-C", source, "-buildvcs=false", "-o", built, "./cmd/squint")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0")
-	testkit.Output(t, build)
-	must(t, os.Rename(built, binary))
+	binary, err := testkit.Released()
+	must(t, err)
 	return binary
 }
 

@@ -33,6 +33,7 @@ const (
 	exceeded   = `squint_guarantee_exceeded_total{partition="0"}`
 	expired    = `squint_expired_rounds_total{partition="0"}`
 	rounds     = `squint_rounds_total{partition="0"}`
+	blends     = `squint_blends_total{partition="0"}`
 	setAside   = `squint_set_aside_forecasts_total{partition="0"}`
 	diskFree   = `squint_store_disk_available_bytes{}`
 	partitions = `squint_input_partitions{}`
@@ -45,7 +46,7 @@ var healthy = series{
 	`up{}`: one, buildInfo: one, member: one, partitions: one, running: one, restoring: zero, restored: zero,
 	`squint_messages_total{partition="0"}`: "0+600x90", lagRecords: "3x90", lagSeconds: "0.1x90", lastCommit: "0+60x90",
 	failures: zero, badArrow: zero, staleRound: zero, splits: zero, exceeded: zero,
-	rounds: "0+600x90", expired: zero, setAside: zero,
+	rounds: "0+600x90", blends: zero, expired: zero, setAside: zero,
 	`squint_store_disk_capacity_bytes{}`: "100x90", diskFree: "80x90", diskErrors: zero,
 }
 
@@ -122,10 +123,13 @@ var scenarios = []scenario{
 	{alert: "SquintRoundsExpiring", story: "the partition is newly assigned", series: series{expired: "_x30 0x60"}},
 
 	{"SquintModelBroken", "a model is stuck", series{setAside: "0+600x90"}, 200, ``,
-		"The guard keeps setting forecasts aside, 1 a round."},
+		"The guard keeps setting forecasts aside, 1 for each round or blend."},
 	{"SquintModelBroken", "it serves hourly streams", series{setAside: hourly, rounds: hourly}, 250, ``,
-		"The guard keeps setting forecasts aside, 1 a round."},
+		"The guard keeps setting forecasts aside, 1 for each round or blend."},
 	{alert: "SquintModelBroken", story: "a model is wild for 40 minutes", series: series{setAside: "0x9 600+600x9 6000x70"}},
+	{"SquintModelBroken", "it is one of 25 in live streams with 25 lanes", series{rounds: "0+1x90", blends: "0+625x90", setAside: "0+25x90"}, 200, ``,
+		"The guard keeps setting forecasts aside, 0.04 for each round or blend."},
+	{alert: "SquintModelBroken", story: "one live round in a hundred has an outlier in each lane", series: series{blends: "0+45000x90", setAside: "0+150x90"}},
 	{alert: "SquintModelBroken", story: "one round in a hundred has an outlier", series: series{setAside: "0+6x90"}},
 
 	{"SquintSplitStream", "a stream shows up on a second partition", series{splits: "0x69 1x20"}, 71, ``,

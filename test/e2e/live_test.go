@@ -98,7 +98,10 @@ func (f *feed) killInTransaction(operator *testkit.Process) {
 			f.t.Fatal("the operator was never caught with uncommitted weights")
 		}
 		caught := make(chan bool)
-		go func() { caught <- f.freezeInTransaction(operator) }()
+		go func() {
+			defer close(caught)
+			caught <- f.freezeInTransaction(operator)
+		}()
 		f.nextRound()
 		frozen = <-caught
 	}
@@ -148,7 +151,7 @@ func TestPythonModelsAcrossAKillAndALostFolder(t *testing.T) {
 	report, err := f.Compare(p.ctx)
 	must(t, err)
 	want := witness.Report{
-		Messages: f.messages(), Rounds: liveStreams * f.closed * len(quantiles), SetAside: report.SetAside,
+		Messages: f.messages(), Rounds: liveStreams * f.closed, SetAside: report.SetAside,
 		Blends: liveStreams * f.rounds * len(modelErrors), Weights: liveStreams * f.closed,
 	}
 	if diff := cmp.Diff(want, report); diff != "" {

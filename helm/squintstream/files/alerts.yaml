@@ -128,15 +128,16 @@ groups:
           runbook_url: docs/runbook.md#squintroundsexpiring
 
       # The window holds a round even of hourly streams. The wait is an hour longer, so that a
-      # shorter burst does not fire it; and the share keeps stray outliers from doing so.
+      # shorter burst does not fire it; and the share keeps stray outliers from doing so. A live
+      # round's forecasts are counted for each lane, and so are its blends.
       - alert: SquintModelBroken
         expr: |
           sum by (namespace, job) (rate(squint_set_aside_forecasts_total{job="squint"}[2h]))
-          / sum by (namespace, job) (rate(squint_rounds_total{job="squint"}[2h])) > 0.05
+          / sum by (namespace, job) (rate(squint_rounds_total{job="squint"}[2h]) + rate(squint_blends_total{job="squint"}[2h])) > 0.02
         for: 3h
         labels: {severity: warning}
         annotations:
-          summary: The guard keeps setting forecasts aside, {{ $value | humanize }} a round.
+          summary: The guard keeps setting forecasts aside, {{ $value | printf "%.2g" }} for each round or blend.
           runbook_url: docs/runbook.md#squintmodelbroken
 
       - alert: SquintSplitStream
