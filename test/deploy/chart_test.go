@@ -148,11 +148,12 @@ func TestEachSettingRollsThePods(t *testing.T) {
 	template := func(args []string) string {
 		return render(t, args...).objects["StatefulSet"].at("spec template").String()
 	}
-	before, changed := template(minimal), parse(t, read(t, everything[1]))
+	file := write(t, filepath.Join(t.TempDir(), "values.yaml"), "operator: {blends: blends}")
+	before, changed := template(append([]string{"--values", file}, minimal...)), parse(t, read(t, everything[1]))
 	for _, section := range []string{"operator", "learner", "image"} {
 		for name := range parse(t, read(t, filepath.Join(chart, "values.yaml"))).at(section).fields() {
 			values := node{map[string]any{section: map[string]any{name: changed.at(section).at(name).value}}}
-			if template(append([]string{"--set-json", values.String()}, minimal...)) == before {
+			if template(slices.Concat([]string{"--values", file, "--set-json", values.String()}, minimal)) == before {
 				t.Errorf("%s leaves the pod template as it is", values)
 			}
 		}
