@@ -16,11 +16,7 @@ const DefaultReplicas = -1
 // CreateTopic creates a topic, unless someone else just has, and waits until
 // it can be described.
 func (c *Client) CreateTopic(ctx context.Context, name string, partitions int32, replicas int, settings Settings) (topic Topic, err error) {
-	wanted := kmsg.CreateTopicsRequestTopic{Topic: name, NumPartitions: partitions, ReplicationFactor: int16(replicas)}
-	for key, value := range settings {
-		wanted.Configs = append(wanted.Configs, kmsg.CreateTopicsRequestTopicConfig{Name: key, Value: &value})
-	}
-	if _, err := c.create(ctx, wanted, false); err != nil {
+	if _, err := c.create(ctx, newTopic(name, partitions, replicas, settings), false); err != nil {
 		return topic, err
 	}
 	for deadline := time.Now().Add(c.Patience); ; Sleep(ctx, 20*time.Millisecond) {
@@ -34,14 +30,14 @@ func (c *Client) CreateTopic(ctx context.Context, name string, partitions int32,
 // creation of a missing topic, which needs no ACL on the cluster. It returns
 // [DefaultReplicas] if the broker does not tell. While too few brokers are up
 // for that default, it waits as [Dial] would, and tells waiting of each attempt.
-func (c *Client) ClusterReplicas(ctx context.Context, missing string, partitions int32, waiting func(error)) (int, error) {
-	wanted := kmsg.CreateTopicsRequestTopic{Topic: missing, NumPartitions: partitions, ReplicationFactor: DefaultReplicas}
+func (c *Client) ClusterReplicas(ctx context.Context, missing string, partitions int32, settings Settings, waiting func(error)) (int, error) {
+	wanted := newTopic(missing, partitions, DefaultReplicas, settings)
 	for start := time.Now(); ; Sleep(ctx, 500*time.Millisecond) {
 		answer, err := c.create(ctx, wanted, true)
 		switch {
 		case err == nil && answer.ReplicationFactor > 0:
 			return int(answer.ReplicationFactor), nil
-		case err == nil || Disallowed(err):
+		case err == nil:
 			return DefaultReplicas, nil
 		case !errors.Is(err, code(kafkago.InvalidReplicationFactor)):
 			return 0, err
@@ -52,6 +48,14 @@ func (c *Client) ClusterReplicas(ctx context.Context, missing string, partitions
 		}
 		waiting(err)
 	}
+}
+
+func newTopic(name string, partitions int32, replicas int, settings Settings) kmsg.CreateTopicsRequestTopic {
+	topic := kmsg.CreateTopicsRequestTopic{Topic: name, NumPartitions: partitions, ReplicationFactor: int16(replicas)}
+	for key, value := range settings {
+		topic.Configs = append(topic.Configs, kmsg.CreateTopicsRequestTopicConfig{Name: key, Value: &value})
+	}
+	return topic
 }
 
 func (c *Client) create(ctx context.Context, wanted kmsg.CreateTopicsRequestTopic, rehearse bool) (*kmsg.CreateTopicsResponseTopic, error) {

@@ -68,7 +68,7 @@ func (m maker) ensure(ctx context.Context, r role, name string, partitions int32
 	if !errors.Is(err, kafka.ErrUnknownTopic) {
 		return topic, err
 	}
-	choices, err := m.replicas(ctx, name, partitions)
+	choices, err := m.replicas(ctx, r, name, partitions)
 	if err != nil {
 		return topic, err
 	}
@@ -93,30 +93,44 @@ func (m maker) ensure(ctx context.Context, r role, name string, partitions int32
 }
 
 // replicas returns the replication factors to try, the best first.
-func (m maker) replicas(ctx context.Context, name string, partitions int32) ([]int, error) {
+func (m maker) replicas(ctx context.Context, r role, name string, partitions int32) ([]int, error) {
 	if m.plan.Replicas > 0 {
 		return []int{m.plan.Replicas}, nil
 	}
-	var told time.Time
-	least, err := m.client.ClusterReplicas(ctx, name, partitions, func(err error) {
-		if time.Since(told) > 30*time.Second {
-			told = time.Now()
-			m.log.Warn("waiting for more brokers", "error", err)
-		}
-	})
-	if err != nil {
+	least, err := m.clusterReplicas(ctx, r, name, partitions)
+	forbidden := kafka.Disallowed(err) // the default itself may be, as too low
+	if err != nil && !forbidden {
 		return nil, err
 	}
 	brokers, err := m.client.Brokers(ctx)
 	switch safe := min(safeReplicas, brokers); {
 	case err != nil:
 		return nil, err
-	case least == kafka.DefaultReplicas: // untold, so any number of ours might be below it
-		return []int{least, safe}, nil
+	case forbidden && safe == safeReplicas:
+		return []int{safe}, nil
+	case forbidden || least == kafka.DefaultReplicas: // any number of ours might be below it
+		return []int{kafka.DefaultReplicas}, nil
 	case least < safe:
 		return []int{safe, least}, nil
 	}
 	return []int{least}, nil
+}
+
+// clusterReplicas asks for the default with each offer, until a policy lets one through.
+func (m maker) clusterReplicas(ctx context.Context, r role, name string, partitions int32) (replicas int, err error) {
+	var told time.Time
+	waiting := func(err error) {
+		if time.Since(told) > 30*time.Second {
+			told = time.Now()
+			m.log.Warn("waiting for more brokers", "error", err)
+		}
+	}
+	for offer := range offers(m.plan.settings(r, safeReplicas)) {
+		if replicas, err = m.client.ClusterReplicas(ctx, name, partitions, offer, waiting); !kafka.Disallowed(err) {
+			break
+		}
+	}
+	return replicas, err
 }
 
 // report logs a new topic, and each wish that it goes without.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -104,6 +105,9 @@ func TestReplicasAreNeverBelowTheDefault(t *testing.T) {
 			answer := kmsg.CreateTopicsResponseTopic{ReplicationFactor: int16(c.byDefault)}
 			if rehearsals.Add(1) == 1 && c.byDefault > 1 { // the other brokers are still starting
 				answer = kmsg.CreateTopicsResponseTopic{ErrorCode: kerr.InvalidReplicationFactor.Code}
+			}
+			if slices.ContainsFunc(r.(*kmsg.CreateTopicsRequest).Topics[0].Configs, func(c kmsg.CreateTopicsRequestTopicConfig) bool { return c.Name == "segment.bytes" }) {
+				answer = kmsg.CreateTopicsResponseTopic{ErrorCode: kerr.PolicyViolation.Code} // which must not hide the default
 			}
 			return &kmsg.CreateTopicsResponse{Version: r.GetVersion(), Topics: []kmsg.CreateTopicsResponseTopic{answer}}, nil, true
 		})

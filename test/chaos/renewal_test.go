@@ -66,7 +66,8 @@ func (g *guarded) testRenewal(t *testing.T) {
 	must(t, err)
 	caFile, passwordFile := tempFile(t, string(ca)), tempFile(t, g.Secure.Password)
 	r := newRig(t, g.Addrs())
-	operator := g.start(t, g.sasl("scram-sha-256", "", "--sasl-password-file", passwordFile, "--tls-ca-file", caFile), g.commands(r)["run"])
+	operator := g.start(t, g.sasl("scram-sha-256", "", "--sasl-password-file", passwordFile, "--tls-ca-file", caFile),
+		append(g.commands(r)["run"], "--transaction-timeout=10s")) // after which a failure shows in the log
 	r.workFor(5*time.Second, operator)
 
 	setPassword := func(password string) {
