@@ -5,8 +5,8 @@ KAFKA_TESTS := ./operator/... ./cmd/... ./internal/changelog/... ./internal/kafk
 	./internal/testing/witness/... ./internal/testing/apachekafka/... ./test/e2e/... ./test/chaos/...
 KAFKA_VERSIONS := 3.1.2 3.9.1 4.4.0
 VERSION_TESTS := ./internal/kafka ./internal/topics ./operator ./operator/client ./test/chaos
-# Tests of the disk and of the operator's own logic, which make test-kafka runs on the newest version.
-VERSION_BLIND := ^Test(Folder|Disk|EachDisk|PowerLoss|Sabotage)
+# Tests of the disk and of the operator's own logic, in which the broker only carries records.
+VERSION_BLIND := Folder|Disk|PowerLoss|MustNotMatter|MoreStreams|OnlyTheTail|StayWith|OneThenThree|TheRelease|Backup|ChangeThe|Security/mistakes
 # Every other package that has tests with the build tag external.
 EXTERNAL_TESTS = $(filter-out $(KAFKA_TESTS:/...=/%), \
 	$(sort $(dir $(shell grep -rl --include='*_test.go' '^//go:build.*external' .))))
@@ -36,7 +36,7 @@ test-versions: .tools/kafka ## Run the broker tests that a version can change on
 	for version in $(KAFKA_VERSIONS); do \
 		echo "== Apache Kafka $$version"; \
 		export SQUINT_TEST_KAFKA=$$version; \
-		.tools/kafka $(TEST_EXTERNAL) -skip '$(VERSION_BLIND)' $(VERSION_TESTS) || failed="$$failed $$version"; \
+		.tools/kafka $(TEST_EXTERNAL) -parallel 4 -skip '$(VERSION_BLIND)' $(VERSION_TESTS) || failed="$$failed $$version"; \
 	done; \
 	test -z "$$failed" || { echo "Failed on Apache Kafka$$failed"; exit 1; }
 
