@@ -48,8 +48,8 @@ func (c demoCmd) Run(ctx context.Context, out streams) error {
 	}
 	_, err = fmt.Fprintf(out.stdout, `Next, chart this feed, or replay a file of your own forecasts:
   %[1]s demo --save simulated.csv
-  %[1]s replay simulated.csv --report report.html
-`, invocation())
+  %[1]s replay simulated.csv %[2]s --report report.html
+`, invocation(), demo.ReplayFlags)
 	return err
 }
 

@@ -32,7 +32,7 @@ func (c replayCmd) Run(ctx context.Context, out streams) error {
 	if err != nil {
 		return err
 	}
-	for _, warning := range append(c.unusedFlags(result), result.Warnings()...) {
+	for _, warning := range append(c.unusedFlags(result), result.Warnings(true)...) {
 		_, _ = fmt.Fprintln(out.stderr, warning)
 	}
 	if assumed := result.Assumption(); assumed != "" && c.Format != "summary" { // the summary says it
@@ -77,8 +77,9 @@ func (c replayCmd) play(ctx context.Context, out streams) (*replay.Result, error
 	}
 	defer func() { _ = file.Close() }() // it was only read
 
+	settings.OpenRounds = file.OpenRounds()
 	options := replay.Options{
-		Settings: settings, Compare: c.scores() && !c.NoCompare,
+		Settings: settings, Delayed: file.Delayed(), Compare: c.scores() && !c.NoCompare,
 		History: c.Report != "", Values: !c.NoValues,
 	}
 	if c.Format == "summary" {

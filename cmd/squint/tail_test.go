@@ -6,13 +6,17 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"log/slog"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/squintstream/squintstream/internal/testing/testkit"
+	"github.com/squintstream/squintstream/operator"
+	"github.com/squintstream/squintstream/operator/client"
 	"github.com/squintstream/squintstream/operator/squint"
 )
 
@@ -34,7 +38,7 @@ func (s *sendTarget) tailed(t *testing.T, args ...string) string {
 
 // following runs tail into a pipe, and returns a function that waits for its next line.
 func (s *sendTarget) following(t *testing.T, args ...string) (next func() string) {
-	ctx, interrupt := context.WithCancel(t.Context())
+	ctx, interrupt := context.WithTimeout(t.Context(), 2*time.Minute)
 	reader, writer := io.Pipe()
 	var log bytes.Buffer
 	code := make(chan int, 1)
@@ -101,6 +105,66 @@ x,3,2024-01-03T00:00:00Z,12,11,14
 		}
 		if got := target.tailed(t, "--dead-letters", "--key", "y"); got != "" {
 			t.Errorf("got another stream's dead letter: %s", got)
+		}
+	})
+}
+
+func TestTailOfLiveStreams(t *testing.T) {
+	for _, format := range []string{"arrow", "json"} {
+		t.Run(format, func(t *testing.T) { testTailOfLiveStreams(t, format) })
+	}
+}
+
+func testTailOfLiveStreams(t *testing.T, format string) {
+	name, brokers := testkit.Name(t), testkit.Brokers(t)
+	topic, ready, ended := name+"-blends", make(chan struct{}), make(chan error, 1)
+	go func() {
+		ended <- operator.Run(t.Context(), operator.Config{
+			Cluster: client.Cluster{Brokers: brokers}, AppID: name, Input: name + "-in", Output: name + "-out", Blends: topic,
+			OutputFormat: format, StateDir: t.TempDir(), Partitions: 1,
+			Logger: slog.New(slog.DiscardHandler), Ready: func() { close(ready) },
+		})
+	}()
+	select {
+	case <-ready:
+		t.Cleanup(func() { <-ended })
+	case err := <-ended:
+		t.Fatal(err)
+	}
+	target := &sendTarget{flags: []string{"--brokers", strings.Join(brokers, ","), "--input", name + "-in"}}
+	next := target.following(t, "--from-beginning", "--format", "jsonl")
+	target.mustSend(t, "actual,a\n1,2\n", 0, "Sent", "-", "--key", "plain")
+	next()
+	target.mustSend(t, "round,h,actual,a,b\n1,2,5,2,4\n2,2,,6,8\n", 0, "Sent", "-", "--key", "live", "--horizon", "h", "--rows-per-message", "1")
+	if got := next(); !strings.HasPrefix(got, `{"stream":"live","round":1,"horizon":2,`) {
+		t.Errorf("got the weights %s", got)
+	}
+
+	const blends = `{"stream":"live","round":1,"horizon":2,"weights":{"a":0.5,"b":0.5},"forecast":3}
+{"stream":"live","round":2,"horizon":2,"weights":{"a":0.5,"b":0.5},"forecast":7}
+`
+	if got := target.tailed(t, "--blends", topic, "--format", "jsonl"); got != blends {
+		t.Errorf("got\n%swant\n%s", got, blends)
+	}
+	if got := target.tailed(t, "--blends", topic, "--key", "plain"); got != "" {
+		t.Errorf("got another stream's blends: %s", got)
+	}
+	t.Run("the operator's variable only names the topic", func(t *testing.T) {
+		t.Setenv("SQUINT_BLENDS", topic)
+		if got := target.tailed(t, "--blends", "--format", "jsonl"); got != blends {
+			t.Errorf("got\n%swant\n%s", got, blends)
+		}
+		if got := target.tailed(t); !strings.Contains(got, "REGRET") {
+			t.Errorf("got no weights:\n%s", got)
+		}
+	})
+	t.Run("the remedy for CSV of unlike streams", func(t *testing.T) {
+		var log bytes.Buffer
+		if execute(t.Context(), target.tailArgs("--format", "csv", "--exit"), streams{nil, io.Discard, &log}) == 0 || !strings.Contains(log.String(), "--key") {
+			t.Errorf("a lane was printed without its columns: %s", &log)
+		}
+		if got := target.tailed(t, "--format", "csv", "--key", "live"); !strings.Contains(got, ",bound,horizon,quantile\nlive,1,") {
+			t.Errorf("got %s", got)
 		}
 	})
 }

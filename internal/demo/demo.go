@@ -9,23 +9,23 @@ import (
 	"io"
 	"log/slog"
 	"os"
-	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/embedded"
 	"github.com/squintstream/squintstream/operator"
 	"github.com/squintstream/squintstream/operator/client"
+	"github.com/squintstream/squintstream/operator/squint"
 )
 
-const (
-	daysPerMessage = 15
-	messages       = days / daysPerMessage // to each stream
+const input, output, blends = "forecasts", "weights", "blends"
 
-	input, output = "forecasts", "weights"
-)
+// settings are those of the demo's streams.
+var settings = squint.Settings{Algorithm: squint.Adaptive, OpenRounds: 10}
+
+// ReplayFlags make a replay of the saved feed do what the demo does.
+const ReplayFlags = "--issued issued --algorithm adaptive"
 
 // Options says where and how the demo is shown.
 type Options struct {
@@ -38,11 +38,11 @@ type Options struct {
 
 // Run shows the demo until the feed or ctx ends, and leaves nothing behind.
 func Run(ctx context.Context, options Options) (err error) {
-	if _, err := fmt.Fprintf(options.Out, `This feed is simulated. Each day, %d forecasters predict each of %d series.
-Their forecasts go through Kafka to the real operator, which learns whom to
-trust. After day %d every series changes its ways; watch the weights follow.
+	if _, err := fmt.Fprintf(options.Out, `This feed is simulated. Each day, %d models publish their own forecasts of
+%d series to Kafka. The real operator answers each with a blend at once, and
+learns whom to trust when the actual follows.
 
-`, len(forecasters), len(simulated), changeDay); err != nil {
+`, len(forecasters), len(simulated)); err != nil {
 		return err
 	}
 	stateDir, err := os.MkdirTemp("", "squint-demo-")
@@ -69,60 +69,22 @@ trust. After day %d every series changes its ways; watch the weights follow.
 			return nil
 		})
 	}
+	s := &show{display: newDisplay(options), spawn: spawn, blends: make(chan client.Blends), weights: make(chan client.Update)}
 	spawn(func() error {
 		return operator.Run(running, operator.Config{
-			Cluster: cluster, Input: input, Output: output, StateDir: stateDir, Partitions: len(simulated),
-			Logger: options.Logger,
+			Cluster: cluster, Input: input, Output: output, Blends: blends, StateDir: stateDir, Partitions: len(simulated),
+			Learner: settings, Logger: options.Logger,
 			Ready: func() { // the topics exist now
-				spawn(func() error { return send(running, cluster, options.Duration) })
-				spawn(func() error { return show(running, cluster, newDisplay(options), stop) })
+				s.follow(running, cluster)
+				spawn(func() error {
+					err := s.play(running, cluster)
+					if err == nil {
+						stop()
+					}
+					return err
+				})
 			},
 		})
 	})
 	return group.Wait()
-}
-
-// send sends the feed at an even pace.
-func send(ctx context.Context, cluster client.Cluster, duration time.Duration) error {
-	producer, err := client.NewProducer(ctx, cluster, client.ProducerOptions{Topic: input})
-	if err != nil {
-		return err
-	}
-	defer producer.Close()
-	rounds, start := feed(), time.Now()
-	for n := range messages {
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(time.Until(start.Add(duration * time.Duration(n) / messages))):
-		}
-		var batch []client.Message
-		for i, s := range simulated {
-			batch = append(batch, client.Message{
-				Stream: s.name,
-				Input:  codec.Input{Forecasts: true, Rows: rounds[i][n*daysPerMessage:][:daysPerMessage]},
-			})
-		}
-		if err := producer.Send(ctx, batch...); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// show displays committed weights, and calls done after the feed's last.
-func show(ctx context.Context, cluster client.Cluster, d *display, done func()) error {
-	return client.Follow(ctx, cluster, client.FollowOptions{Topic: output, FromBeginning: true}, func(u client.Update) error {
-		stream := slices.IndexFunc(simulated, func(s series) bool { return s.name == u.Stream })
-		if stream < 0 || u.Deleted { // not the feed's: anyone on this host can reach the broker
-			return nil
-		}
-		if err := d.add(stream, u.Rounds[len(u.Rounds)-1]); err != nil {
-			return err
-		}
-		if d.finished() {
-			done()
-		}
-		return nil
-	})
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"math"
 	"os"
 	"regexp"
 	"slices"
@@ -29,11 +30,24 @@ func play(ctx context.Context, t *testing.T, options Options) {
 	}
 }
 
-func TestWeightsFollowTheChangeOfRegime(t *testing.T) {
+func TestBlendsComeFirstAndWeightsFollowTheChangeOfRegime(t *testing.T) {
 	var out strings.Builder
 	play(t.Context(), t, Options{Out: &out})
 	if !strings.Contains(out.String(), "simulated") || strings.Contains(out.String(), "\x1b") {
 		t.Errorf("the output must be plain and say that it is simulated:\n%s", &out)
+	}
+	// Nothing has been learnt on day 1, so each blend is the mean of the forecasts so far.
+	first := feed()[0][0]
+	exchanges := regexp.MustCompile(`\n  (.+?) +([\d.]+)  ->  (?:blend ([\d.]+)|weights)`).FindAllStringSubmatch(out.String(), -1)
+	if len(exchanges) != messagesPerRound || exchanges[len(forecasters)][1] != "the actual" {
+		t.Fatalf("day 1 should show each forecast and then the actual:\n%s", &out)
+	}
+	var sum float64
+	for i, value := range first.Values {
+		sum += value
+		if blend, _ := strconv.ParseFloat(exchanges[i][3], 64); exchanges[i][1] != forecasters[i] || math.Abs(blend-sum/float64(i+1)) > 0.01 {
+			t.Errorf("got %q, want the mean of %v", exchanges[i][0], first.Values[:i+1])
+		}
 	}
 	suited := map[string]string{"a weekly pattern": "same-weekday", "a random walk": "yesterday", "steady growth": "trend"}
 	for _, s := range simulated {
@@ -66,9 +80,9 @@ func (i interrupter) Write(text []byte) (int, error) {
 }
 
 func TestInterruptStopsItCleanly(t *testing.T) {
-	for _, at := range []string{"simulated", "Weights, day"} {
+	for _, at := range []string{"simulated", "message by message", "Weights, day"} {
 		ctx, cancel := context.WithCancel(t.Context())
-		play(ctx, t, Options{Out: interrupter{at, cancel}, Animate: true, Duration: time.Hour})
+		play(ctx, t, Options{Out: interrupter{at, cancel}, Animate: true, Duration: time.Second})
 		cancel()
 	}
 }

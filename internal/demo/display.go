@@ -2,7 +2,7 @@ package demo
 
 import (
 	"fmt"
-	"io"
+	"math"
 	"strings"
 
 	"github.com/squintstream/squintstream/codec"
@@ -15,40 +15,94 @@ const (
 	Lines   = 20
 )
 
-// A display shows the weights as they arrive from the output topic.
+const (
+	daysPerFrame = 15
+	frames       = days / daysPerFrame
+)
+
+// A display shows the answers as they arrive from the operator's topics.
 type display struct {
 	Options
-	received [][]codec.Weights // by stream, one for each message
-	shown    int               // messages that every stream has had
+	feed     [][]codec.Row
+	issued   [][days]float64   // by stream and day: the last blend
+	received [][]codec.Weights // by stream, one for each frame
+	shown    int               // frames that every stream has had
 	height   int               // of the frame on the screen
 }
 
 func newDisplay(options Options) *display {
-	return &display{Options: options, received: make([][]codec.Weights, len(simulated))}
+	return &display{
+		Options: options, feed: feed(),
+		issued: make([][days]float64, len(simulated)), received: make([][]codec.Weights, len(simulated)),
+	}
 }
 
-// add takes a stream's next weights, and moves on when all streams have caught up.
-func (d *display) add(stream int, weights codec.Weights) error {
-	d.received[stream] = append(d.received[stream], weights)
+func (d *display) printf(format string, args ...any) error {
+	_, err := fmt.Fprintf(d.Out, format, args...)
+	return err
+}
+
+// exchange is the layout of a message and its answer.
+const exchange = "  %-13s %7.2f  ->  %s\n"
+
+func (d *display) addBlend(stream int, b codec.Blend) error {
+	if b.Round < 1 || b.Round > days {
+		return nil
+	}
+	d.issued[stream][b.Round-1] = b.Forecast
+	if stream > 0 || b.Round > 1 {
+		return nil
+	}
+	heard, title := len(b.Experts)+len(b.SetAside), ""
+	if heard == 1 {
+		title = fmt.Sprintf("Day 1 of %s, message by message:\n", simulated[0].name)
+	}
+	return d.printf("%s"+exchange, title, forecasters[heard-1], d.feed[0][0].Values[heard-1],
+		fmt.Sprintf("blend %.2f, of %s", b.Forecast, render.Count(len(b.Experts), "model")))
+}
+
+// addWeights moves on a frame when all streams have caught up.
+func (d *display) addWeights(stream int, w codec.Weights) error {
+	if stream == 0 && w.Round == 1 {
+		return d.printf(exchange+"\nNow the rest. After day %d each series changes its ways; the weights follow.\n\n",
+			"the actual", d.feed[0][0].Actual, "weights: "+render.TopWeights(w.Experts, w.Weights, 2), changeDay)
+	}
+	if w.Round%daysPerFrame != 0 || w.Round < 1 || w.Round > days {
+		return nil
+	}
+	d.received[stream] = append(d.received[stream], w)
 	for _, r := range d.received {
 		if len(r) == d.shown {
 			return nil
 		}
 	}
 	d.shown++
-	show := d.lines
 	if d.Animate {
-		show = d.frame
+		return d.printf("%s", d.frame(w.Round))
 	}
-	_, err := io.WriteString(d.Out, show(weights.Round))
-	return err
+	return d.printf("%s", d.lines(w.Round))
 }
 
-func (d *display) finished() bool { return d.shown == messages }
+// conclude scores the blends that came from the blends topic.
+func (d *display) conclude() error {
+	var blend, average float64
+	for i, rows := range d.feed {
+		for day, row := range rows {
+			var mean float64
+			for _, value := range row.Values {
+				mean += value / float64(len(row.Values))
+			}
+			blend += math.Pow(d.issued[i][day]-row.Actual, 2)
+			average += math.Pow(mean-row.Actual, 2)
+		}
+	}
+	rmse := func(sum float64) string { return render.Number(math.Sqrt(sum / float64(days*len(d.feed)))) }
+	return d.printf("The blends had an RMSE of %s, where the plain average had %s.\n", rmse(blend), rmse(average))
+}
 
-// lines is the plain form: a table that gains a few rows every 90 days.
+// lines is the plain form: a table that gains a few rows every 180 days.
 func (d *display) lines(day int64) string {
-	if day%90 != 0 {
+	if day%180 != 0 {
 		return ""
 	}
 	var text strings.Builder
@@ -59,7 +113,7 @@ func (d *display) lines(day int64) string {
 		}
 		text.WriteByte('\n')
 	}
-	if day == 90 {
+	if day == 180 {
 		row("DAY", "STREAM", "BEHAVES AS", forecasters)
 	}
 	for i, s := range simulated {
@@ -79,7 +133,7 @@ func (d *display) frame(day int64) string {
 	bars, colours := []rune("▁▂▃▄▅▆▇█"), []string{"34", "33", "35", "36"}
 	lines := []string{d.paint(faint, fmt.Sprintf("Weights, day %d of %d", day, days))}
 	for i, s := range simulated {
-		title := fmt.Sprintf("%s%-*s", d.paint(bold, fmt.Sprintf("%-16s", s.name)), changeDay/daysPerMessage, s.before.story)
+		title := fmt.Sprintf("%s%-*s", d.paint(bold, fmt.Sprintf("%-16s", s.name)), changeDay/daysPerFrame, s.before.story)
 		if day > changeDay {
 			title += "│ " + s.after.story
 		}
@@ -91,10 +145,11 @@ func (d *display) frame(day int64) string {
 				line = append(line, bars[min(int(round.Weights[expert]*float64(len(bars))), len(bars)-1)])
 			}
 			lines = append(lines, fmt.Sprintf("  %-14s%s %6s", name,
-				d.paint(colours[expert], fmt.Sprintf("%-*s", messages, string(line))),
+				d.paint(colours[expert], fmt.Sprintf("%-*s", frames, string(line))),
 				render.Percent(history[d.shown-1].Weights[expert])))
 		}
-		lines = append(lines, "")
+		last := history[d.shown-1]
+		lines = append(lines, d.paint(faint, fmt.Sprintf("  blend %.2f, then actual %.2f", last.Forecast, d.feed[i][day-1].Actual)))
 	}
 	const clearRest = "\x1b[K\n"
 	text := strings.Join(lines, clearRest) + clearRest

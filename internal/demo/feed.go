@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/operator/client"
 )
 
 const (
@@ -55,7 +56,7 @@ type series struct {
 }
 
 var simulated = []series{
-	{"bakery-sales", 400, regime{story: "a weekly pattern", week: 30, noise: 10}, regime{story: "a random walk", wander: 22}},
+	{"bakery-sales", 800, regime{story: "a weekly pattern", week: 30, noise: 10}, regime{story: "a random walk", wander: 22}},
 	{"parcels", 900, regime{story: "a random walk", wander: 15}, regime{story: "steady growth", growth: 6, noise: 25}},
 	{"web-visits", 2000, regime{story: "steady growth", growth: 12, noise: 50}, regime{story: "a weekly pattern", week: 150, noise: 50}},
 }
@@ -101,14 +102,39 @@ func (s series) generate(random *rand.Rand) []codec.Row {
 
 func cents(x float64) float64 { return math.Round(100*x) / 100 }
 
-// WriteFeed writes the simulated feed as CSV, day by day.
+// messagesPerRound counts each forecaster's, and the actual's.
+const messagesPerRound = 5
+
+// messagesOf takes the rounds apart, day by day, into the messages that their
+// separate publishers would send.
+func messagesOf(rounds [][]codec.Row) (all []client.Message) {
+	add := func(stream string, row codec.Row) {
+		all = append(all, client.Message{Stream: stream, Input: codec.Input{Forecasts: true, Live: true, Rows: []codec.Row{row}}})
+	}
+	for day := range days {
+		for i, s := range simulated {
+			row := rounds[i][day]
+			for k := range row.Experts {
+				add(s.name, codec.Row{
+					Round: row.Round, HasRound: true, Time: row.Time, Lane: codec.Lane{Horizon: 1, HasHorizon: true},
+					Experts: row.Experts[k : k+1], Values: row.Values[k : k+1], Actual: math.NaN(),
+				})
+			}
+			add(s.name, codec.Row{Round: row.Round, HasRound: true, Time: row.Time, Actual: row.Actual})
+		}
+	}
+	return all
+}
+
+// WriteFeed writes the simulated feed as CSV: a history that says when each
+// day's forecasts were issued.
 func WriteFeed(w io.Writer) error {
-	records := [][]string{append([]string{"stream", "round", "time", "actual"}, forecasters...)}
+	records := [][]string{append([]string{"stream", "round", "issued", "time", "actual"}, forecasters...)}
 	rounds := feed()
 	for day := range days {
 		for i, s := range simulated {
 			row := rounds[i][day]
-			record := []string{s.name, strconv.FormatInt(row.Round, 10), row.Time.Format(time.DateOnly)}
+			record := []string{s.name, strconv.FormatInt(row.Round, 10), row.Time.AddDate(0, 0, -1).Format(time.DateOnly), row.Time.Format(time.DateOnly)}
 			for _, value := range append([]float64{row.Actual}, row.Values...) {
 				record = append(record, strconv.FormatFloat(value, 'f', 2, 64))
 			}

@@ -33,11 +33,11 @@ func TestAnimationFitsItsTerminalAndRedrawsInPlace(t *testing.T) {
 	var out strings.Builder
 	d := newDisplay(Options{Out: &out, Animate: true, Colour: true})
 	escapes, height := regexp.MustCompile(`\r|\x1b\[\d*[mKA]`), 0
-	for n := range messages {
+	for n := range frames {
 		out.Reset()
 		for stream := range simulated {
-			weights := codec.Weights{Round: int64(n+1) * daysPerMessage, Experts: forecasters, Weights: []float64{1, 0, 0, 0}}
-			if err := d.add(stream, weights); err != nil {
+			weights := codec.Weights{Round: int64(n+1) * daysPerFrame, Experts: forecasters, Weights: []float64{1, 0, 0, 0}}
+			if err := d.addWeights(stream, weights); err != nil {
 				t.Fatal(err)
 			}
 		}

@@ -45,7 +45,12 @@ func (r *Result) Extent() string {
 }
 
 // Flags gives the settings that took effect, as the flags that choose them.
-func (r *Result) Flags() string { return flags(r.Settings, true) }
+func (r *Result) Flags() string {
+	if len(r.Parts) == 1 && r.Parts[0].Quantiles {
+		return flags(r.Settings, true, "loss")
+	}
+	return flags(r.Settings, true)
+}
 
 // Assumption says what was assumed about the delay, or is "" if it was given.
 func (r *Result) Assumption() string {
@@ -67,9 +72,16 @@ func (r *Result) Notes() []string {
 		return slices.ContainsFunc(r.Parts, func(p *Part) bool { return slices.ContainsFunc(p.Streams, test) })
 	}
 	slept := slices.ContainsFunc(r.Parts, func(p *Part) bool {
-		return slices.ContainsFunc(p.Overall.Experts, func(e Expert) bool { return e.Awake < p.Overall.Rounds })
+		return slices.ContainsFunc(p.Overall.Experts, func(e Expert) bool { return e.Awake+r.setAside[e.Name] < p.Overall.Rounds })
 	})
-	note(r.Settings.Forecasts, "Weights seek the best blend, so a poor expert who offsets the others' errors can outweigh a good one.")
+	outweighed := func(g *Group) bool {
+		return g.Rounds > 0 && g.Experts[render.Heaviest(g.Weights())[0]].Name != g.Best().Name
+	}
+	const roundsToFit = 3 // for each expert
+	brief := func(s *Series) bool { return s.Rounds > 0 && s.Rounds < roundsToFit*int64(len(s.Experts)) }
+	note(r.hasFixed && !r.Parts[0].Quantiles && slices.ContainsFunc(r.Parts[0].Series, brief),
+		"With so few rounds for its experts, the best fixed blend largely fits noise.")
+	note(r.Settings.Forecasts && some(outweighed), "Weights seek the best blend, so a poor expert who offsets the others' errors can outweigh a good one.")
 	note(slept, "Some experts slept. The plain average stands in for them then, so all figures cover the same rounds.")
 	note(len(r.setAside) > 0, r.setAsideNote())
 	note(some(func(g *Group) bool { return g.Lanes() > 1 }), "Each horizon and quantile has its own learner. Weights, regret and bound are means over them.")
@@ -77,7 +89,7 @@ func (r *Result) Notes() []string {
 	note(r.Settings.Get("discount") != "1", "Regret and its bound are discounted. The other figures weigh all rounds equally.")
 	note(r.tooWide, "There are too many experts to find the best fixed blend; choose fewer with --experts.")
 	for _, t := range r.trials {
-		note(t.refused != "", fmt.Sprintf("%s is not compared: it would refuse %s.", t.label, t.refused))
+		note(t.refused, t.label+" is not compared: it would refuse some rows.")
 	}
 	return notes
 }
@@ -98,11 +110,15 @@ func (r *Result) setAsideNote() string {
 		render.Count(all, "forecast"), share, render.Clip(worst, nameWidth))
 }
 
-// Warnings tells of rows and rounds that were not played, and priors that were not used.
-func (r *Result) Warnings() (warnings []string) {
+// Warnings tells of rows and rounds that were not played, and priors that
+// were not used. Their places in the table may name folders.
+func (r *Result) Warnings(places bool) (warnings []string) {
 	skipped := func(p passed, noun, why, remedy string) {
+		if places {
+			why += "; the first is " + p.first
+		}
 		if p.rows > 0 {
-			warnings = append(warnings, fmt.Sprintf("Skipped %s %s; the first is %s.%s", render.Count(p.rows, noun), why, p.first, remedy))
+			warnings = append(warnings, fmt.Sprintf("Skipped %s %s.%s", render.Count(p.rows, noun), why, remedy))
 		}
 	}
 	lack := "with no expert's loss"

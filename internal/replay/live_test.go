@@ -2,6 +2,7 @@ package replay
 
 import (
 	"math"
+	"math/rand/v2"
 	"regexp"
 	"strings"
 	"testing"
@@ -74,13 +75,36 @@ func TestHorizonsAndQuantilesAreScoredApart(t *testing.T) {
 	expect(t, "the last sample", []any{len(samples), samples[1].Actual, samples[1].Blends}, []any{2, 13.0, []Blend{{0.1, 8}, {0.9, 14}}})
 }
 
+func TestTrialsOfLiveStreamsScoreAsTheirOwnReplaysDo(t *testing.T) {
+	quantiles := func() *generated {
+		const rows = 41 // a round: 20 quantiles of each of two streams, and then an actual
+		random, values := rand.New(rand.NewPCG(7, 8)), make([]float64, 3)
+		return &generated{rows: 60 * rows, forecasts: true, row: func(i int) (string, codec.Row) {
+			round, k := int64(i/rows), i%rows
+			if k == rows-1 {
+				return names[round%2], actual(round-2, random.NormFloat64())
+			}
+			for e := range values {
+				values[e] = float64(e*(k%20-10))/10 + random.NormFloat64()
+			}
+			return names[k/20], forecast(round, at(3, float64(1+k%20)/21), values...)
+		}}
+	}
+	trials := run(t, quantiles(), Options{Settings: settingsOf(t, "--open-rounds 5"), Compare: true}).Parts[0].Advice().Trials
+	want := map[string]float64{}
+	for _, flags := range []string{"--algorithm adaptive", "--algorithm adaptive --debias on"} {
+		want[flags] = run(t, quantiles(), Options{Settings: settingsOf(t, flags+" --open-rounds 5")}).Parts[0].Overall.Mixture.Loss
+	}
+	expect(t, "trials", losses(trials), want)
+}
+
 func TestRoundsThatTaughtNothingAreCounted(t *testing.T) {
 	var plain codec.Lane
 	result := runLive(t, Options{},
 		forecast(1, plain, 1), forecast(2, plain, 1), forecast(3, plain, 1), forecast(4, plain, 1), forecast(5, plain, 1),
 		actual(1, 0), actual(9, 0), actual(4, 0), actual(4, 1))
 	expect(t, "rounds", result.Rounds, int64(1))
-	warnings := strings.Join(result.Warnings(), "\n")
+	warnings := strings.Join(result.Warnings(true), "\n")
 	for _, want := range []string{
 		"1 stale row whose round was closed or forgotten, as the operator would; the first is line 7.",
 		"1 actual for a round with no forecasts; the first is line 8.",

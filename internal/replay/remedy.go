@@ -23,8 +23,6 @@ func explain(result step.Result, settings squint.Settings) string {
 			refused.Value, refused.Expert, settings.Get("loss-range"))
 	case refused.Kind == squint.ZeroActual:
 		return "the actual is 0, which has no percentage error; use --loss absolute, or empty that cell to skip the round"
-	case refused.Kind == squint.NotFinite && refused.Expert != "" && settings.Forecasts:
-		return fmt.Sprintf("%v; correct or empty that cell, or have such forecasts set aside with --guard on", refused)
 	case refused.Kind == squint.NotFinite:
 		return fmt.Sprintf("%v; correct or empty that cell, or leave the column out with --ignore", refused)
 	default:

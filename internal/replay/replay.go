@@ -109,6 +109,7 @@ type player struct {
 	options Options
 	step    *step.Step
 	byName  map[string]*stream
+	backlog backlog
 
 	histories int
 	sampled   int // numbers in one sample of every history
@@ -147,8 +148,7 @@ func (p *player) play(record table.Record) error {
 		return err
 	}
 	p.rows[0], p.closing = record.Row, p.closing[:0]
-	input := codec.Input{Forecasts: p.Settings.Forecasts, Live: p.live(), Rows: p.rows[:]}
-	result := p.step.Play(s.state, input, func(round codec.Weights, row codec.Row) {
+	result := p.step.Play(s.state, p.input(p.rows[:]), func(round codec.Weights, row codec.Row) {
 		if !p.score(s, row, round) {
 			p.skipped.add(p.file, record.Line)
 		}
@@ -173,12 +173,12 @@ func (p *player) play(record table.Record) error {
 		p.unmatched.add(p.file, record.Line)
 	}
 	p.closeRound(s, record.Row)
-	for _, t := range p.trials {
-		if t.refused == "" && !t.play(s, input) {
-			t.refused = p.file.Where(record.Line)
-		}
-	}
+	p.try(s, record.Row)
 	return err
+}
+
+func (p *player) input(rows []codec.Row) codec.Input {
+	return codec.Input{Forecasts: p.Settings.Forecasts, Live: p.live(), Rows: rows}
 }
 
 func (p *player) refuse(record table.Record, why string) error {
@@ -201,6 +201,7 @@ func (p *player) stream(record table.Record) (*stream, error) {
 }
 
 func (p *player) finish() *Result {
+	p.catchUp()
 	for _, s := range p.streams {
 		p.open += s.state.OpenRounds()
 	}

@@ -114,7 +114,7 @@ func TestForecastsAreAveragedBeforeTheyAreScored(t *testing.T) {
 	expect(t, "rounds", s.Rounds, int64(1))
 	expect(t, "totals", []Total{s.Mixture, s.Average, s.Best().Total}, []Total{{3, 9, 1, 1}, {3, 9, 1, 1}, {4, 16, 0, 0}})
 	expect(t, "measure", result.Parts[0].Measure(), "mean loss")
-	expect(t, "warnings", result.Warnings(), []string{"Skipped 1 row with no actual or no forecast; the first is line 3."})
+	expect(t, "warnings", result.Warnings(true), []string{"Skipped 1 row with no actual or no forecast; the first is line 3."})
 }
 
 func losses(rivals []Rival) map[string]float64 {

@@ -125,6 +125,9 @@ func (p *Part) Rivals() []Rival {
 	}
 	rivals = append(rivals, p.rival(overall+" ("+render.Clip(best, 40)+")", func(s *Scores) Total { return s.expert(best) }))
 	if p.result.hasFixed && !p.Quantiles {
+		if p.horizons != nil {
+			each = " of each lane"
+		}
 		rivals = append(rivals, p.rival("Best fixed blend"+each, func(s *Scores) Total { return s.fixed }))
 	}
 	return rivals
@@ -151,7 +154,7 @@ func (p *Part) Advice() *Advice {
 	// The higher the mixture's ratio to a trial, the better the trial.
 	typical, highest, ofBest := a.Best, 1.0, 1.0
 	for _, t := range p.result.trials {
-		if t.refused != "" {
+		if t.refused {
 			continue
 		}
 		r := p.rival(t.label, func(s *Scores) Total { return s.trials[t.index] })

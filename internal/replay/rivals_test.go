@@ -63,7 +63,7 @@ func TestWhatIsSetAsideIsAsleepForTheRivals(t *testing.T) {
 		}
 	}
 	text := summaryOf(t, broken)
-	for _, want := range []string{"set aside 4 forecasts (75.0% from c)", "--algorithm variant is not compared: it would refuse line 2."} {
+	for _, want := range []string{"set aside 4 forecasts (75.0% from c)", "--algorithm variant is not compared: it would refuse some rows."} {
 		if !strings.Contains(text, want) {
 			t.Errorf("no %q in\n%s", want, text)
 		}

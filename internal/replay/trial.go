@@ -21,7 +21,7 @@ type trial struct {
 	label    string
 	settings squint.Settings
 	step     *step.Step
-	refused  string // where in the file, after which it is out
+	refused  bool // a row, and is out
 }
 
 func newTrials(own squint.Settings) (trials []*trial) {
@@ -40,33 +40,61 @@ func newTrials(own squint.Settings) (trials []*trial) {
 	return trials
 }
 
-// play follows the replay's own learner, which has made the lanes. It reports
-// whether the input was taken.
-func (t *trial) play(s *stream, input codec.Input) bool {
-	result := t.step.Play(s.trials[t.index], input, func(round codec.Weights, row codec.Row) {
-		if l := s.lanes[round.Lane]; l != nil && !math.IsNaN(round.Loss) {
-			l.series.trials[t.index].add(mixtureTotal(&l.settings, round, row.Actual))
+// A backlog holds rows of one stream that the trials have yet to play. A live
+// row issues all its horizon's quantiles again, so a run of forecasts costs far
+// less as one message, and it gives the same blends.
+type backlog struct {
+	stream *stream
+	rows   []codec.Row
+	values []float64 // theirs, since the file reuses its own
+}
+
+// try passes on a row that the replay's own learner has taken.
+func (p *player) try(s *stream, row codec.Row) {
+	const maxRows = 32
+	b := &p.backlog
+	if b.stream != s {
+		p.catchUp()
+	}
+	b.values = append(b.values, row.Values...)
+	row.Values = b.values[len(b.values)-len(row.Values):]
+	b.stream, b.rows = s, append(b.rows, row)
+	if !p.live() || !math.IsNaN(row.Actual) || len(b.rows) == maxRows {
+		p.catchUp()
+	}
+}
+
+func (p *player) catchUp() {
+	b := &p.backlog
+	for _, t := range p.trials {
+		if t.refused || len(b.rows) == 0 {
+			continue
 		}
-	})
-	s.trials[t.index] = result.State
-	return result.Rejection == nil
+		result := t.step.Play(b.stream.trials[t.index], p.input(b.rows), func(round codec.Weights, row codec.Row) {
+			if l := b.stream.lanes[round.Lane]; l != nil && !math.IsNaN(round.Loss) {
+				l.series.trials[t.index].add(mixtureTotal(&l.settings, round, row.Actual))
+			}
+		})
+		b.stream.trials[t.index], t.refused = result.State, result.Rejection != nil
+	}
+	b.rows, b.values = b.rows[:0], b.values[:0]
 }
 
 // flags gives settings as the flags that choose them: all that take effect, or
-// only the algorithm and those that differ from its defaults.
-func flags(settings squint.Settings, all bool) string {
-	names, idle := []string{"algorithm", "loss-range"}, []string{"loss", "guard", "debias"}
+// only the algorithm and those that differ from its defaults. It leaves out the idle ones.
+func flags(settings squint.Settings, all bool, idle ...string) string {
 	if settings.Forecasts {
-		names[1], idle = "loss", []string{"loss-range"}
-	}
-	for _, name := range squint.SettingNames() {
-		if !slices.Contains(names, name) && !slices.Contains(idle, name) {
-			names = append(names, name)
-		}
+		idle = append(idle, "loss-range")
+	} else {
+		idle = append(idle, "loss", "guard", "debias")
 	}
 	defaults := squint.Settings{Algorithm: settings.Algorithm, Forecasts: settings.Forecasts}
 	var words []string
-	for _, name := range names {
+	for _, name := range append([]string{"algorithm", "loss"}, squint.SettingNames()...) {
+		if slices.Contains(idle, name) {
+			continue
+		}
+		idle = append(idle, name)
 		value := settings.Get(name)
 		unused := value == "" || value == "off" || value == "0"
 		if name == "algorithm" || value != defaults.Get(name) || all && !unused {
