@@ -203,7 +203,10 @@ func (m method) emitWeighEach() {
 	total := zero()
 	eachVector("weights", func(at place) {
 		c := m.newCurvature(load(at(variances)))
-		weight := mul(m.integrate(c, binary(build.VMINPD, m.ceiling(c), at(scaled)), 1)[0], at(prior))
+		// No ceiling is lower than this. Behind a branch, R need not wait for the root.
+		regret := load(at(scaled))
+		ifAny(compare(regret, above, splat(2*m.maxPeak)), func() { build.VMINPD(m.ceiling(c), regret, regret) })
+		weight := mul(m.integrate(c, regret, 1)[0], at(prior))
 		store(weight, at(weights))
 		build.VADDPD(weight, total, total)
 	})
