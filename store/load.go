@@ -7,7 +7,6 @@ import (
 	"iter"
 	"strings"
 
-	"github.com/cockroachdb/pebble"
 	"github.com/cockroachdb/pebble/objstorage/objstorageprovider"
 	"github.com/cockroachdb/pebble/sstable"
 )
@@ -142,26 +141,4 @@ func (t *tables) discard() {
 	for _, path := range t.paths {
 		_ = t.store.files.Remove(path)
 	}
-}
-
-// Holds reports which of the streams a partition has. It is quickest if they
-// are in the order of their names.
-func (s *Store) Holds(partition int32, streams []string) ([]bool, error) {
-	if err := s.Err(); err != nil {
-		return nil, err
-	}
-	lower, upper := stateBounds(partition)
-	states, err := s.db.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper, UseL6Filters: true})
-	if err != nil {
-		return nil, s.fail(err)
-	}
-	held, key := make([]bool, len(streams)), stateKey(partition, "")
-	for i := 0; i < len(streams) && states.Error() == nil; i++ {
-		key = append(key[:len(lower)], streams[i]...)
-		held[i] = states.SeekPrefixGE(key)
-	}
-	if err := states.Close(); err != nil {
-		return nil, s.fail(err)
-	}
-	return held, nil
 }

@@ -74,9 +74,16 @@ func TestALoadOfSeveralTablesIsAllOrNothing(t *testing.T) {
 		if _, err := s.Load(attempt.ctx, 0, changes, []byte("c")); !errors.Is(err, attempt.err) {
 			t.Fatalf("got %v, want %v", err, attempt.err)
 		}
-		held, err := s.Holds(0, []string{"000", "0000", "149"})
+		view, err := s.View(0)
+		must(t, err)
+		var held []bool
+		for _, stream := range []string{"000", "0000", "149"} {
+			state, err := view.Get(stream)
+			must(t, err)
+			held = append(held, state != nil)
+		}
 		checkpoint, checkpointErr := s.Checkpoint(0)
-		if must(t, errors.Join(err, checkpointErr)); !slices.Equal(held, attempt.held) || (checkpoint != nil) != held[0] {
+		if must(t, errors.Join(view.Close(), checkpointErr)); !slices.Equal(held, attempt.held) || (checkpoint != nil) != held[0] {
 			t.Errorf("after %v it holds %v, and the checkpoint %q", attempt.err, held, checkpoint)
 		}
 	}

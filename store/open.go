@@ -39,7 +39,7 @@ func (o Options) files() vfs.FS {
 }
 
 // levels suit point lookups: a table's index is one block, and so one read.
-var levels = pebble.LevelOptions{FilterPolicy: bloom.FilterPolicy(10), IndexBlockSize: 256 << 10, TargetFileSize: 8 << 20}
+var levels = pebble.LevelOptions{FilterPolicy: bloom.FilterPolicy(10), IndexBlockSize: 512 << 10, TargetFileSize: 8 << 20}
 
 // order is Pebble's default under its own name. It also calls a whole key a
 // prefix, which changes no filter, and lets an iterator use them.
@@ -98,6 +98,7 @@ func Open(dir string, options Options) (*Store, error) {
 			EventListener:            &pebble.EventListener{BackgroundError: s.backgroundError},
 		}
 		tuning.Experimental.DisableIngestAsFlushable = func() bool { return true } // see tables.ingest
+		tuning.Experimental.ReadSamplingMultiplier = -1                            // or a view's lookups would set off compactions
 		s.tableOptions = tuning.MakeWriterOptions(0, tuning.FormatMajorVersion.MaxTableFormat())
 		db, err := pebble.Open(dir, tuning)
 		if err != nil && !systemFault(err) {
@@ -140,7 +141,12 @@ func SetAside(dir string, options Options) error {
 // Close writes out what is buffered and unlocks the folder. No other call may
 // be under way or follow.
 func (s *Store) Close() error {
-	// Not under guard, which would not even try once the store has failed.
+	return s.release(func() error { return errors.Join(s.db.Close(), s.unlock()) })
+}
+
+// release is guard for letting go of something, which is worth a try even when
+// the store has failed.
+func (s *Store) release(operation func() error) error {
 	closed := make(chan error, 1)
 	go func() {
 		defer func() {
@@ -148,7 +154,7 @@ func (s *Store) Close() error {
 				closed <- fmt.Errorf("%v", cause)
 			}
 		}()
-		closed <- errors.Join(s.db.Close(), s.unlock())
+		closed <- operation()
 	}()
 	var err error
 	select {
@@ -156,7 +162,7 @@ func (s *Store) Close() error {
 	case <-s.failed:
 		select {
 		case err = <-closed:
-		case <-time.After(time.Second): // stuck, so the lock stays until the process ends
+		case <-time.After(time.Second): // stuck, so it is held until the process ends
 		}
 	}
 	if err != nil {

@@ -190,7 +190,11 @@ func (s *Store) Drop(partition int32) error {
 
 // Size returns how many bytes the store takes on disk.
 func (s *Store) Size() (uint64, error) {
-	return guard(s, func() (uint64, error) { return s.db.Metrics().DiskSpaceUsage(), nil })
+	return guard(s, func() (uint64, error) {
+		m := s.db.Metrics()
+		m.Table.ObsoleteSize = 0 // they are about to go, and Pebble 1.1 can count them below zero
+		return m.DiskSpaceUsage(), nil
+	})
 }
 
 // guard runs an operation that takes Pebble's locks, and fails the store if

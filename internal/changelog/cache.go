@@ -2,6 +2,7 @@ package changelog
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"time"
 
@@ -23,7 +24,8 @@ import (
 // After an error, only Flush may be called.
 type Cache struct {
 	options  CacheOptions
-	copy     *Copy // its position belongs to the save that is under way
+	copy     *Copy       // its position belongs to the save that is under way
+	view     *store.View // of the copy since the last save, or nil
 	packer   packer
 	unpacker Unpacker
 
@@ -67,8 +69,21 @@ func (c *Cache) Get(stream []byte) (state []byte, missed bool, err error) {
 	if r, held := c.records[string(stream)]; held {
 		return c.unpacker.State(r), false, nil
 	}
-	state, err = c.copy.store.Get(c.copy.slot, string(stream))
+	if c.view == nil {
+		if c.view, err = c.copy.store.View(c.copy.slot); err != nil {
+			return nil, true, err
+		}
+	}
+	state, err = c.view.Get(string(stream))
 	return state, true, err
+}
+
+func (c *Cache) closeView() error {
+	view := c.view
+	if c.view = nil; view == nil {
+		return nil
+	}
+	return view.Close()
 }
 
 // Pack makes a record for a later Commit. A nil state is a deletion.
@@ -166,7 +181,7 @@ func (c *Cache) await() error {
 		return err
 	}
 	c.done, c.saving, c.saved = c.begun, 0, c.begunAt
-	return nil
+	return c.closeView() // it lacks the records that may now be evicted
 }
 
 // evict drops saved records at random. When more streams take turns than fit,
@@ -189,12 +204,13 @@ func (c *Cache) evict() {
 // Unsaved returns how many offsets of the changelog the copy is behind.
 func (c *Cache) Unsaved() int64 { return c.position.Offset - c.saved }
 
-// Flush brings the copy up to the last commit, unless ctx ends first. No save
-// is under way when it returns.
+// Flush brings the copy up to the last commit, unless ctx ends first. It must be
+// the last call: it leaves no save under way, and nothing of the store's open.
 func (c *Cache) Flush(ctx context.Context) error {
-	if err := c.await(); err != nil || c.due.IsZero() {
-		return err
+	err := c.await()
+	if err == nil && !c.due.IsZero() {
+		c.begin(ctx)
+		err = c.await()
 	}
-	c.begin(ctx)
-	return c.await()
+	return errors.Join(err, c.closeView())
 }

@@ -213,7 +213,7 @@ func TestTheTailIsBounded(t *testing.T) {
 		if saved := s.checkPrefix(t, folder); saved != 3 {
 			t.Errorf("%d commits were saved", saved)
 		}
-		must(t, folder.Close())
+		must(t, errors.Join(cache.Flush(t.Context()), folder.Close()))
 	})
 	t.Run("in records", func(t *testing.T) {
 		s := newStory(t, 500, 5, 5, 2)
@@ -223,7 +223,7 @@ func TestTheTailIsBounded(t *testing.T) {
 		if tail := 500 - s.checkPrefix(t, folder); tail > replayFactor*5 || tail != cache.Unsaved() || cache.begun > 20 {
 			t.Errorf("after %d saves the tail is %d, and is said to be %d", cache.begun, tail, cache.Unsaved())
 		}
-		must(t, folder.Close())
+		must(t, errors.Join(cache.Flush(t.Context()), folder.Close()))
 	})
 }
 

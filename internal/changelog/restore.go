@@ -100,20 +100,31 @@ func (b *bulk) read(page *kafka.Page) (records int, err error) {
 	return records, err
 }
 
-// save checks and counts what was gathered, and stores it.
 func (b *bulk) save() error {
 	records := sorted(slices.Collect(maps.Values(b.latest)))
-	streams := make([]string, len(records))
-	for i, r := range records {
-		streams[i] = r.Stream()
+	if err := b.count(records); err != nil {
+		return err
 	}
-	held, err := b.copy.store.Holds(b.copy.slot, streams)
+	clear(b.latest)
+	b.bytes = 0
+	_, err := b.copy.save(context.Background(), records, b.to)
+	return err
+}
+
+// count checks the records, and works out what they add to the copy's streams.
+func (b *bulk) count(records []Record) (err error) {
+	view, err := b.copy.store.View(b.copy.slot)
 	if err != nil {
 		return err
 	}
+	defer func() { err = errors.Join(err, view.Close()) }()
 	var unpacker Unpacker
 	for i, r := range records {
-		if held[i] {
+		before, err := view.Get(r.Stream())
+		if err != nil {
+			return err
+		}
+		if before != nil {
 			b.to.Held--
 		}
 		if r.deleted {
@@ -123,10 +134,7 @@ func (b *bulk) save() error {
 			return fmt.Errorf("%w for stream %q: %w", ErrUnreadable, r.Stream(), err)
 		}
 		b.to.Held++
-		records[i].New = !held[i]
+		records[i].New = before == nil
 	}
-	clear(b.latest)
-	b.bytes = 0
-	_, err = b.copy.save(context.Background(), records, b.to)
-	return err
+	return nil
 }
