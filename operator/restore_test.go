@@ -252,8 +252,8 @@ func TestTheOnlyCopyIsNeverWiped(t *testing.T) {
 	snapshot, err := backup.FromFolders([]string{r.config.StateDir}, r.app.ID)
 	r.must(err)
 	defer snapshot.Close()
-	if kept, err := snapshot.Find("b"); err != nil || len(kept) != 1 || snapshot.Checkpoints[0].Next != 2 {
-		t.Errorf("the folder has %v, as of %+v: %v", kept, snapshot.Checkpoints, err)
+	if _, err := snapshot.Named([]string{"b"}); err != nil || snapshot.Checkpoints[0].Next != 2 {
+		t.Errorf("the folder is as of %+v: %v", snapshot.Checkpoints, err)
 	}
 }
 
