@@ -9,6 +9,7 @@ import (
 	"strconv"
 
 	"github.com/squintstream/squintstream/internal/arrowsafe"
+	"github.com/squintstream/squintstream/internal/jsontext"
 )
 
 // Decoder reads input messages, and allocates nothing for a message that is
@@ -46,6 +47,9 @@ func (d *Decoder) Input(stream string, value []byte) (Input, error) {
 }
 
 func (d *Decoder) decode(stream string, value []byte) (forecasts bool, err error) {
+	if jsontext.Starts(value) {
+		return d.decodeJSON(stream, value)
+	}
 	schema, err := d.reader.Start(value, MaxDecodedBytes)
 	if err != nil {
 		return false, err
@@ -66,7 +70,21 @@ func (d *Decoder) decode(stream string, value []byte) (forecasts bool, err error
 	case len(d.rows) == 0:
 		return false, Reject(ReasonBadArrow, "the message has no rows; write at least one, and close the Arrow writer before taking its bytes")
 	}
+	if p.ranged != absent && p.schema.Range.Len == int64(len(d.rows)) {
+		d.applyRange(p)
+	}
 	return p.forecasts(), nil
+}
+
+// applyRange gives the rows the index that pandas stored in no column.
+func (d *Decoder) applyRange(p *plan) {
+	for i := range d.rows {
+		if row, n := &d.rows[i], p.schema.Range.At(i); p.ranged == roleRound {
+			row.Round, row.HasRound = n, true
+		} else {
+			row.Lane.Horizon, row.Lane.HasHorizon = n, true
+		}
+	}
 }
 
 // batch appends a batch's rows.
@@ -102,7 +120,7 @@ func (d *Decoder) batch(p *plan, batch arrowsafe.Batch, stream string) error {
 func (d *Decoder) row(p *plan, columns []arrowsafe.Column, i int, stream string) (column int, err error) {
 	row := &d.rows[len(d.rows)-1]
 	if column = p.column[roleStream]; column != absent {
-		if err = checkStream(&columns[column], p.schema.Fields[column].Kind, i, stream); err != nil {
+		if err = checkStream(&columns[column], &p.schema.Fields[column], i, stream); err != nil {
 			return column, err
 		}
 	}
@@ -112,7 +130,7 @@ func (d *Decoder) row(p *plan, columns []arrowsafe.Column, i int, stream string)
 		}
 	}
 	if column = p.column[roleTime]; column != absent {
-		if row.Time, err = columns[column].Time(i); err != nil {
+		if row.Time, err = columns[column].Time(i); err != nil && (!p.timeFound || !errors.Is(err, arrowsafe.ErrValue)) {
 			return column, withRemedy(err, "check the column's time unit")
 		}
 	}
@@ -156,13 +174,10 @@ func readLane(p *plan, columns []arrowsafe.Column, i int, lane *Lane) (column in
 	}
 	if column = p.column[roleQuantile]; column != absent {
 		quantile, err := columns[column].Float(i)
-		if err != nil || math.IsNaN(quantile) {
-			return column, err
+		if err == nil {
+			err = lane.setQuantile(quantile)
 		}
-		if quantile <= 0 || quantile >= 1 {
-			return column, Reject(ReasonBadValue, "%g is not above 0 and below 1; give a share such as 0.9, or null for a point forecast", quantile)
-		}
-		lane.Quantile = quantile
+		return column, err
 	}
 	return absent, nil
 }
@@ -202,21 +217,21 @@ func (d *Decoder) lists(p *plan, columns []arrowsafe.Column, i int, row *Row) (c
 
 // checkStream compares a stream column with the key. A null says nothing, and
 // an integer stands for its digits.
-func checkStream(column *arrowsafe.Column, kind arrowsafe.Kind, i int, key string) (err error) {
+func checkStream(column *arrowsafe.Column, field *arrowsafe.Field, i int, key string) (err error) {
 	var (
 		text   []byte
 		ok     bool
-		digits [20]byte
+		digits [36]byte
 	)
-	if kind == arrowsafe.Number {
+	if field.Kind == arrowsafe.Number {
 		var n int64
 		n, ok, err = column.Int(i)
 		text = strconv.AppendInt(digits[:0], n, 10)
-	} else {
-		text, ok, err = column.Text(i)
+	} else if text, ok, err = column.Text(i); ok && field.UUID {
+		text = arrowsafe.AppendUUID(digits[:0], text)
 	}
 	if ok && string(text) != key {
-		return Reject(ReasonBadValue, "the stream %.64q is not the key %.64q; send each stream in its own messages, with its id as the key", string(text), key)
+		return wrongStream(text, key)
 	}
 	return withRemedy(err, "make the column a string that equals the key")
 }
@@ -240,5 +255,5 @@ func rejectionFor(err error) *Rejection {
 	if errors.Is(err, arrowsafe.ErrTooLarge) {
 		return Reject(ReasonTooLarge, "%v; send fewer rows or columns in each message", err)
 	}
-	return Reject(ReasonBadArrow, "%v; send one whole Arrow IPC stream or file as the value", err)
+	return Reject(ReasonBadArrow, "%v; send one whole Arrow IPC stream or file as the value, or JSON", err)
 }

@@ -66,6 +66,12 @@ func TestAcceptedMessages(t *testing.T) {
 		"never experts": {message(col("_id", integer, "1"), col("", integer, "1"), col("note", text, `"x"`), col("a", float, "0")), losses(row("a", 0))},
 		"pandas index": {withPandasIndex(`"line", "round", {"kind": "range"}`, col("a", float, "0"), col("line", integer, "4"), col("round", integer, "9")),
 			losses(row("a", 0).numbered(9))},
+		"pandas range": {withPandasIndex(`{"kind": "range", "name": "round", "start": 10, "stop": 13, "step": 2}`, col("a", float, "0, 1")),
+			losses(row("a", 0).numbered(10), row("a", 1).numbered(12))},
+		"a slice keeps the whole frame's range": {withPandasIndex(`{"kind": "range", "name": "round", "start": 10, "stop": 20, "step": 1}`, col("a", float, "0")),
+			losses(row("a", 0))},
+		"a saved index":  {message(col("Unnamed: 0", integer, "1"), col("a", float, "0")), losses(row("a", 0))},
+		"the only dates": {message(col("a", float, "0, 0"), col("day", arrow.FixedWidthTypes.Date32, "-1, 2000000000")), losses(row("a", 0).at(time.Unix(-86400, 0)), row("a", 0))},
 		"all null": {message(col("losses", arrow.ListOf(arrow.Null), "[null]"), col("experts", arrow.Null, "null"),
 			col("round", arrow.Null, "null"), col("time", arrow.Null, "null"), col("stream", arrow.Null, "null")), losses(row("0", nan))},
 		"exact rounds": {message(col("a", float, "0, 0, 0"), col("round", integer, "-9223372036854775808, null, 9223372036854775807")),
@@ -97,7 +103,7 @@ func TestRejectedMessages(t *testing.T) {
 		value          []byte
 		reason, detail string
 	}{
-		{[]byte("{\"a\":\n1}"), ReasonBadArrow, `starts with "{\"a\":\n1}"`},
+		{[]byte("\"a\":\n1"), ReasonBadArrow, `starts with "\"a\":\n1"`},
 		{message(col("a", float, "")), ReasonBadArrow, "no rows"},
 		{message(col("loss", floats, "[0]")), ReasonBadSchema, `["loss: list"]`},
 		{message(col("losses", float, "0")), ReasonBadSchema, `column "losses" has type "float64"; make it a list of numbers`},

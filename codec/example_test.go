@@ -30,7 +30,7 @@ func Example() {
 	fmt.Println(err)
 	// Output:
 	// 1 [arima prophet naive] [0.2 0.4 NaN]
-	// bad_arrow: the value is not Arrow IPC: it starts with "0.2,0.4"; send one whole Arrow IPC stream or file as the value
+	// bad_arrow: the value is not Arrow IPC: it starts with "0.2,0.4"; send one whole Arrow IPC stream or file as the value, or JSON
 }
 
 func ExampleDecodeWeights() {

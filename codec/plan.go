@@ -1,11 +1,12 @@
 package codec
 
 import (
+	"cmp"
 	"slices"
-	"strings"
 	"unicode/utf8"
 
 	"github.com/squintstream/squintstream/internal/arrowsafe"
+	"github.com/squintstream/squintstream/internal/columns"
 	"github.com/squintstream/squintstream/internal/memo"
 )
 
@@ -27,8 +28,6 @@ const (
 
 // absent stands for the position of a column that is not there.
 const absent = -1
-
-const reservedPrefix = "squint_"
 
 // columnSpec is what a column with a certain name must hold.
 type columnSpec struct {
@@ -53,28 +52,22 @@ func (c columnSpec) accepts(f arrowsafe.Field) bool {
 	return f.Kind == arrowsafe.Null || f.Kind == c.kind && (f.Elem == c.elem || f.Elem == arrowsafe.Null)
 }
 
-// roleOf ignores letter case, or a column "Actual" would be taken for an expert.
-func roleOf(name string, live bool) (role, bool) {
-	i := slices.IndexFunc(inputColumns[:], func(c columnSpec) bool { return strings.EqualFold(c.name, name) })
-	return role(i), i >= 0 && (live || role(i) < roleHorizon)
-}
-
-func hasReservedPrefix(name string) bool {
-	return len(name) >= len(reservedPrefix) && strings.EqualFold(name[:len(reservedPrefix)], reservedPrefix)
+// roleOf returns the place of a reserved role in inputColumns, or absent.
+func roleOf(r columns.Role) role {
+	return role(slices.IndexFunc(inputColumns[:], func(c columnSpec) bool { return c.name == string(r) }))
 }
 
 // canNameColumn reports whether a numeric column of this name is an expert.
-func canNameColumn(name string, live bool) bool {
-	_, reserved := roleOf(name, live)
-	return !reserved && name != "" && name[0] != '_' && !hasReservedPrefix(name)
-}
+func canNameColumn(name string, live bool) bool { return columns.IsExpert(name, live) }
 
 // plan says where the parts of a row are in messages of one schema.
 type plan struct {
-	schema *arrowsafe.Schema
-	live   bool
-	column [roleCount]int
-	list   int // the losses or the forecasts, or absent for the wide shape
+	schema    *arrowsafe.Schema
+	live      bool
+	column    [roleCount]int
+	list      int  // the losses or the forecasts, or absent for the wide shape
+	ranged    role // the one that pandas' range index has, or absent
+	timeFound bool // the time's column has another name
 	// In the wide shape, the experts' columns and names.
 	wide  []int
 	names []string
@@ -105,78 +98,67 @@ func planFor(schemaBytes []byte, live bool) (*plan, error) {
 	return p, err
 }
 
-// makeLive is the remedy for forecasts and actuals that come apart.
-const makeLive = "to send forecasts and actuals apart, start the stream with the header " + HeaderPrefix + "open-rounds"
-
 func newPlan(schema *arrowsafe.Schema, live bool) (*plan, error) {
-	p := &plan{schema: schema, live: live}
+	p := &plan{schema: schema, live: live, ranged: absent}
 	if err := p.findRoles(); err != nil {
 		return nil, err
 	}
-	has := func(r role) bool { return p.column[r] != absent }
 	p.list = max(p.column[roleLosses], p.column[roleForecasts])
-	switch {
-	case has(roleLosses) && live:
-		return nil, Reject(ReasonBadSchema, `there is a column "losses", and a live stream takes forecasts; name the list "forecasts" if it holds them, or start a stream of losses with the header %sopen-rounds: 0`, HeaderPrefix)
-	case has(roleLosses) && has(roleForecasts):
-		return nil, Reject(ReasonBadSchema, `there are columns "losses" and "forecasts"; send one of them`)
-	case has(roleLosses) && has(roleActual):
-		return nil, Reject(ReasonBadSchema, `there are columns "losses" and "actual"; name the list "forecasts" if it holds forecasts, or drop "actual"`)
-	case has(roleForecasts) && !has(roleActual) && !live:
-		return nil, Reject(ReasonBadSchema, `there is a column "forecasts" but no "actual"; add the observed value, or send a list named "losses"; %s`, makeLive)
-	case p.list != absent:
-		return p, nil
-	case has(roleExperts):
-		return nil, Reject(ReasonBadSchema, `there is a column "experts" but no list for it to name; add "losses" or "forecasts", or drop it`)
+	if r := cmp.Or(checkRoles(p.has, live, p.firstColumns), checkNames(p.names, ReasonBadSchema)); r != nil {
+		return nil, r
 	}
-	return p, p.findExperts()
+	return p, nil
+}
+
+func (p *plan) has(r columns.Role) bool {
+	if r == columns.Expert {
+		return len(p.wide) > 0
+	}
+	return p.column[roleOf(r)] != absent
+}
+
+func (p *plan) firstColumns() (found []string) {
+	for _, f := range p.schema.Fields[:min(5, len(p.schema.Fields))] {
+		found = append(found, f.Name+": "+f.Type.Name())
+	}
+	return found
+}
+
+var columnKinds = map[arrowsafe.Kind]columns.Kind{
+	arrowsafe.Null: columns.Null, arrowsafe.Number: columns.Numbers, arrowsafe.Time: columns.Dates, arrowsafe.List: columns.Lists,
 }
 
 func (p *plan) findRoles() error {
 	for r := range p.column {
 		p.column[r] = absent
 	}
+	ruled := make([]columns.Column, len(p.schema.Fields))
 	for i, f := range p.schema.Fields {
-		if hasReservedPrefix(f.Name) {
-			return Reject(ReasonBadSchema, "column %.64q: names that start with %s are reserved; rename it", f.Name, reservedPrefix)
+		if ruled[i] = (columns.Column{Name: f.Name, Kind: columnKinds[f.Kind], Index: f.Index}); f.NoAmount {
+			ruled[i].Kind = columns.Other
 		}
-		r, ok := roleOf(f.Name, p.live)
-		if !ok {
-			continue
-		}
-		spec := inputColumns[r]
+	}
+	columns.Assign(ruled, p.live)
+	for i, f := range p.schema.Fields {
+		// A reserved name on the wrong type is more likely a slip than an expert.
+		named := columns.Reserved(f.Name, p.live)
+		r := roleOf(cmp.Or(named, ruled[i].Role))
 		switch {
-		case p.column[r] != absent:
-			return Reject(ReasonBadSchema, "there are two columns named %q; drop or rename one", spec.name)
-		case !spec.accepts(f) && (r != roleStream || f.Kind != arrowsafe.Number):
-			return Reject(ReasonBadSchema, "column %q has type %.96q; make it %s, or rename it", f.Name, f.Type, spec.holds)
-		}
-		p.column[r] = i
-	}
-	return nil
-}
-
-func (p *plan) findExperts() error {
-	for i, f := range p.schema.Fields {
-		if canNameColumn(f.Name, p.live) && !f.Index && (f.Kind == arrowsafe.Number || f.Kind == arrowsafe.Null) {
+		case ruled[i].Role == columns.Forbidden:
+			return Reject(ReasonBadSchema, "column %.64q: names that start with %s are reserved; rename it", f.Name, columns.Prefix)
+		case r == absent && ruled[i].Role == columns.Expert:
 			p.wide, p.names = append(p.wide, i), append(p.names, f.Name)
+		case r == absent:
+		case p.column[r] != absent:
+			return Reject(ReasonBadSchema, "there are two columns named %q; drop or rename one", inputColumns[r].name)
+		case !inputColumns[r].accepts(f) && (r != roleStream || f.Kind != arrowsafe.Number):
+			return Reject(ReasonBadSchema, "column %q has type %.96q; make it %s, or rename it", f.Name, f.Type, inputColumns[r].holds)
+		default:
+			p.column[r], p.timeFound = i, p.timeFound || named == ""
 		}
 	}
-	if hasActual := p.column[roleActual] != absent; len(p.wide) == 0 && (!hasActual || !p.live) {
-		var found []string
-		for _, f := range p.schema.Fields[:min(5, len(p.schema.Fields))] {
-			found = append(found, f.Name+": "+f.Type.Name())
-		}
-		remedy := `send a list named "losses" or "forecasts", or a numeric column for each expert`
-		if p.live {
-			remedy = `send a list named "forecasts", a numeric column for each expert, or a column "actual"`
-		} else if hasActual {
-			remedy += "; " + makeLive
-		}
-		return Reject(ReasonBadSchema, `no column holds experts' values (the first columns are %.64q); %s`, found, remedy)
-	}
-	if r := checkNames(p.names, ReasonBadSchema); r != nil {
-		return r
+	if r := roleOf(columns.Reserved(p.schema.Range.Name, p.live)); (r == roleRound || r == roleHorizon) && p.column[r] == absent {
+		p.ranged = r
 	}
 	return nil
 }

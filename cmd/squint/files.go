@@ -8,11 +8,7 @@ import (
 	"io"
 	"os"
 	"slices"
-	"sync"
-	"sync/atomic"
-	"time"
 
-	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
 
 	"github.com/squintstream/squintstream/codec"
@@ -66,7 +62,7 @@ func (f fileFlags) read(ctx context.Context, out streams, learner learnerFlags) 
 	t := &tableFile{progress: progress{out: out.stderr, hidden: !isTerminal(out.stderr)}}
 	settings.Forecasts = true // the table tells, and losses are never guarded
 	o := history.Options{Delay: f.Delay, OpenRounds: settings.OpenRounds, Options: table.Options{
-		Key: len(f.Key) > 0, Stream: f.Stream, Round: f.Round, Time: f.Time, Actual: f.Actual, Experts: f.Experts, Ignore: f.Ignore,
+		Key: len(f.keys()) > 0, Stream: f.Stream, Round: f.Round, Time: f.Time, Actual: f.Actual, Experts: f.Experts, Ignore: f.Ignore,
 		Model: f.Model, Value: f.Value, Horizon: f.Horizon, Issued: f.Issued, Quantile: f.Quantile, Guarded: settings.Guarded(),
 		Encoding: f.Encoding, Delimiter: f.Delimiter, Header: f.Header, Sheet: f.Sheet, Decimal: f.Decimal, Dates: f.Dates,
 		Note: t.progress.say, Progress: t.progress.reach,
@@ -95,6 +91,11 @@ func (f fileFlags) read(ctx context.Context, out streams, learner learnerFlags) 
 	return t, nil
 }
 
+// keys leaves out an empty --key, as an empty variable gives.
+func (f fileFlags) keys() []string {
+	return slices.DeleteFunc(slices.Clone(f.Key), func(key string) bool { return key == "" })
+}
+
 const stdinName = "standard input"
 
 // paths returns the files and folders that are read.
@@ -111,9 +112,9 @@ func (f fileFlags) check() error {
 		return errors.New("name a file, or - for standard input")
 	case slices.Contains(f.Files, "-") && (len(f.Files) > 1 || f.Actuals == "-"):
 		return errors.New("standard input is a table by itself: name - once, or only files")
-	case len(f.Key) > 1:
+	case len(f.keys()) > 1:
 		return errors.New("--key is given twice, and a table without a stream column is one stream: give it once")
-	case len(f.Key) == 1 && codec.CheckKey([]byte(f.Key[0])) != nil:
+	case len(f.keys()) == 1 && codec.CheckKey([]byte(f.keys()[0])) != nil:
 		return fmt.Errorf("--key must be 1 to %d bytes of UTF-8", codec.MaxKeyBytes)
 	case f.Delay != nil && (*f.Delay < 0 || *f.Delay >= history.MaxOpenRounds):
 		return fmt.Errorf("--delay must be from 0 to %d", history.MaxOpenRounds-1)
@@ -130,8 +131,8 @@ func (f fileFlags) names() (name, stream string) {
 	if len(f.Files) > 1 {
 		name += " and " + render.Count(len(f.Files)-1, "other")
 	}
-	if len(f.Key) > 0 {
-		stream = f.Key[0]
+	if len(f.keys()) > 0 {
+		stream = f.keys()[0]
 	}
 	return name, stream
 }
@@ -203,65 +204,4 @@ func (r interruptible) Read(p []byte) (int, error) {
 func isTerminal(stream any) bool {
 	file, ok := stream.(*os.File)
 	return ok && term.IsTerminal(int(file.Fd()))
-}
-
-// progress is a bar for a file, or a count of rows for a pipe. It first shows
-// once reading has taken a moment, and leaves nothing behind.
-type progress struct {
-	out      io.Writer
-	permille atomic.Int64
-
-	mutex  sync.Mutex // send reads in one goroutine and reports in another
-	hidden bool
-	rows   int64
-	due    time.Time // of the next drawing
-	bar    *progressbar.ProgressBar
-}
-
-func (p *progress) reach(share float64) { p.permille.Store(int64(1000 * share)) }
-
-func (p *progress) row(endless bool) {
-	const interval, fewest = 100 * time.Millisecond, 100 // so that rows typed by hand get no bar
-	p.mutex.Lock()
-	defer p.mutex.Unlock()
-	if p.rows++; p.hidden {
-		return
-	}
-	now := time.Now()
-	if now.Before(p.due) {
-		return
-	}
-	if p.due = now.Add(interval); p.rows < fewest {
-		return
-	}
-	if p.bar == nil {
-		length := 1001 // never full, since a full bar would finish by itself
-		if endless {
-			length = -1
-		}
-		p.bar = progressbar.NewOptions(length, progressbar.OptionSetWriter(p.out), progressbar.OptionSetWidth(30),
-			progressbar.OptionSetPredictTime(!endless), progressbar.OptionSetSpinnerChangeInterval(0))
-	}
-	p.bar.Describe(render.Count(p.rows, "row"))
-	_ = p.bar.Set64(p.permille.Load())
-}
-
-// say writes a message where the bar was.
-func (p *progress) say(message string) {
-	p.mutex.Lock()
-	defer p.mutex.Unlock()
-	if p.bar != nil {
-		_ = p.bar.Clear()
-	}
-	_, _ = fmt.Fprintln(p.out, message)
-}
-
-// hide removes the bar for good.
-func (p *progress) hide() {
-	p.mutex.Lock()
-	defer p.mutex.Unlock()
-	if p.bar != nil {
-		_ = p.bar.Clear()
-	}
-	p.bar, p.hidden = nil, true
 }

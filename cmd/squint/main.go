@@ -70,6 +70,9 @@ func execute(ctx context.Context, args []string, out streams) int {
 	if answered {
 		return 0
 	}
+	if err == nil {
+		err = checkRepeats(command)
+	}
 	if err != nil {
 		complain(out, fmt.Errorf("%w (see --help)", err))
 		return exitUsage
@@ -79,6 +82,20 @@ func execute(ctx context.Context, args []string, out streams) int {
 		return exitFailure
 	}
 	return 0
+}
+
+// checkRepeats refuses a flag that comes twice and is no list, where the last would win in silence.
+func checkRepeats(command *kong.Context) error {
+	seen := map[*kong.Flag]bool{}
+	for _, step := range command.Path {
+		if flag := step.Flag; flag != nil && !step.Resolved && !flag.IsCumulative() {
+			if seen[flag] {
+				return fmt.Errorf("--%s is given twice: give it once", flag.Name)
+			}
+			seen[flag] = true
+		}
+	}
+	return nil
 }
 
 // complain prints err as one line, even if it joins several errors.

@@ -28,6 +28,7 @@ import (
 type sendTarget struct {
 	flags   []string // that point send at it
 	updates chan client.Update
+	config  operator.Config
 }
 
 func startSendTarget(t *testing.T, defaults squint.Settings) *sendTarget {
@@ -36,7 +37,7 @@ func startSendTarget(t *testing.T, defaults squint.Settings) *sendTarget {
 	ctx, stop := context.WithCancel(t.Context())
 	ready, ended := make(chan struct{}), make(chan error, 2)
 	config := operator.Config{
-		Cluster: cluster, AppID: name, Input: name + "-in", Output: name + "-out", StateDir: t.TempDir(),
+		Cluster: cluster, AppID: name, Input: name + "-in", Output: name + "-out", Blends: name + "-blends", StateDir: t.TempDir(),
 		Partitions: 3, Partitioner: "murmur2", EveryRound: true, Learner: defaults, CommitInterval: 10 * time.Millisecond,
 		Logger: slog.New(slog.DiscardHandler), Ready: func() { close(ready) },
 	}
@@ -49,6 +50,7 @@ func startSendTarget(t *testing.T, defaults squint.Settings) *sendTarget {
 	}
 	target := &sendTarget{
 		flags:   []string{"--brokers", strings.Join(cluster.Brokers, ","), "--input", config.Input},
+		config:  config,
 		updates: make(chan client.Update),
 	}
 	go func() {
@@ -197,9 +199,11 @@ func TestSendRetiresDeletesAndLeavesDefaults(t *testing.T) {
 	expect(3, "b", "a")
 	expect(4, "b", "a")
 
-	target.mustSend(t, "", 0, `deletion of stream "k"`, "--delete", "--key", "k")
-	if update := target.next(t); !update.Deleted || update.Stream != "k" {
-		t.Fatalf("got %+v", update)
+	target.mustSend(t, "a\n1\n", 0, "Sent 1 row", "-", "--key", "x,y")
+	expect(1, "a")
+	target.mustSend(t, "", 0, `deletion of stream "k"`, "--delete", "--key", "k", "--key", "x,y")
+	if a, b := target.next(t), target.next(t); !a.Deleted || !b.Deleted || min(a.Stream, b.Stream) != "k" || max(a.Stream, b.Stream) != "x,y" {
+		t.Fatalf("got %+v and %+v", a, b)
 	}
 	target.mustSend(t, "z\n1\n2\noops\n3\n", 1, ": all up to and including line 3, and none after it", "-", "--key", "k", "--rows-per-message", "9")
 	if rounds := target.next(t).Rounds; len(rounds) != 2 || rounds[0].Round != 1 {
@@ -288,6 +292,8 @@ func TestSendRefusesBeforeItConnects(t *testing.T) {
 	target := &sendTarget{flags: []string{"--brokers", fmt.Sprint("127.0.0.1:", testkit.FreePort(t))}}
 	for want, args := range map[string][]string{
 		"name its stream with --key":   {"-"},
+		"does not name its rounds":     {"-", "--key", "k", "--delay", "1"},
+		"--key is given twice":         {"-", "--key", "k", "--key", "l"},
 		"--delete needs --key":         {"--delete"},
 		"--delete takes no file":       {"--delete", "--key", "k", "-"},
 		"--retire travels with":        {"--retire", "a", "--key", "k"},

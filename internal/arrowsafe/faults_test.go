@@ -114,7 +114,7 @@ func framingFaults() []Fault {
 	}
 	return []Fault{
 		{Name: "empty", Value: []byte{}},
-		{Name: "JSON", Value: []byte(`{"losses": [0.1, 0.2]}`)},
+		{Name: "CSV", Value: []byte("a,b\n0.1,0.2\n")},
 		{Name: "text", Value: []byte("hello, world")},
 		{Name: "huge metadata", Value: []byte(StreamMagic + "\xff\xff\xff\x7f")},
 		{Name: "negative metadata", Value: []byte(StreamMagic + "\x00\x00\x00\x80")},

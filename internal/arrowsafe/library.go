@@ -200,12 +200,6 @@ func (b *rawBatch) metadata() []byte {
 	return finishMessage(fb, b.version, b.kind, header, len(b.body))
 }
 
-// View returns the columns of a record that the library has read. They are
-// valid until the record is released.
-func View(record arrow.Record) (Batch, error) {
-	return viewRecord(record, shapesOf(record.Schema()))
-}
-
 func viewRecord(record arrow.Record, shapes []*shape) (Batch, error) {
 	batch := Batch{Rows: int(record.NumRows()), Columns: make([]Column, len(shapes))}
 	for i, s := range shapes {

@@ -24,7 +24,7 @@ func (c *Column) floatAt(i int) (float64, error) {
 	case s.layout == floating && s.width == 4:
 		return float64(math.Float32frombits(le.Uint32(c.values[4*i:]))), nil
 	case s.layout == floating:
-		return halfFloat(le.Uint16(c.values[2*i:])), nil
+		return HalfFloat(le.Uint16(c.values[2*i:])), nil
 	case s.layout == signed:
 		return float64(signedAt(c.values, s.width, i)), nil
 	case s.layout == unsigned:
@@ -95,8 +95,8 @@ func (c *Column) Int(i int) (n int64, ok bool, err error) {
 	return 0, false, marked(ErrValue, "%s is not a whole number of 64 bits", text)
 }
 
-// halfFloat widens a float16. The library's conversion gets subnormals wrong.
-func halfFloat(bits uint16) float64 {
+// HalfFloat widens a float16. The library's conversion gets subnormals wrong.
+func HalfFloat(bits uint16) float64 {
 	exponent, fraction := int(bits>>10&0x1f), float64(bits&0x3ff)
 	var f float64
 	switch {

@@ -18,12 +18,12 @@ func TestHalfFloats(t *testing.T) {
 		0x0000: 0, 0x0001: 0x1p-24, 0x03ff: 1023 * 0x1p-24, 0x8200: -0x1p-15, // subnormal
 		0x0400: 0x1p-14, 0x3c00: 1, 0x3c01: 1 + 0x1p-10, 0xc000: -2, 0x7bff: 65504, 0xfc00: math.Inf(-1),
 	} {
-		if got := halfFloat(bits); got != want {
-			t.Errorf("halfFloat(%#04x) = %g, want %g", bits, got, want)
+		if got := HalfFloat(bits); got != want {
+			t.Errorf("HalfFloat(%#04x) = %g, want %g", bits, got, want)
 		}
 	}
-	if got := halfFloat(0x7e00); !math.IsNaN(got) {
-		t.Errorf("halfFloat(0x7e00) = %g, want NaN", got)
+	if got := HalfFloat(0x7e00); !math.IsNaN(got) {
+		t.Errorf("HalfFloat(0x7e00) = %g, want NaN", got)
 	}
 }
 

@@ -82,6 +82,9 @@ func (r *Reader) Use(schema *Schema) error {
 // Fields describes the columns.
 func (r *Reader) Fields() []Field { return r.schema.Fields }
 
+// Range is the index that pandas stored in no column, if any.
+func (r *Reader) Range() Range { return r.schema.Range }
+
 // Next returns the next batch, valid until the next call, or io.EOF.
 func (r *Reader) Next() (Batch, error) {
 	if r.perBatch {

@@ -233,6 +233,8 @@ func drawFlavour(t *rapid.T) flavour {
 	}).Draw(t, "nesting")
 }
 
+func viewOf(record arrow.Record) (Batch, error) { return viewRecord(record, shapesOf(record.Schema())) }
+
 func TestEveryWayOfReadingAgreesWithTheLibrary(t *testing.T) {
 	var reused Reader
 	rapid.Check(t, func(t *rapid.T) {
@@ -250,10 +252,10 @@ func TestEveryWayOfReadingAgreesWithTheLibrary(t *testing.T) {
 					want = append(want, showByLibrary(c.Array, i))
 				}
 			}
-			// Slices have offsets, as Parquet's arrays may.
+			// Slices have offsets, as the library's arrays may.
 			cut := int64(rapid.IntRange(0, rows).Draw(t, "cut"))
 			for _, span := range [][2]int64{{0, cut}, {cut, int64(rows)}} {
-				batch, err := View(records[len(records)-1].NewSlice(span[0], span[1]))
+				batch, err := viewOf(records[len(records)-1].NewSlice(span[0], span[1]))
 				if err == nil {
 					viewed, err = showBatch(viewed, batch)
 				}
@@ -345,7 +347,7 @@ func TestTheLimitOfAStreamIsForEachBatch(t *testing.T) {
 
 func TestTimesOutsideTheCalendarAreRefused(t *testing.T) {
 	last := time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC)
-	batch, err := View(arrowtest.Record(col("t", arrow.FixedWidthTypes.Timestamp_s, fmt.Sprint(last.Unix(), ",", last.Unix()+1, ",", math.MinInt64))))
+	batch, err := viewOf(arrowtest.Record(col("t", arrow.FixedWidthTypes.Timestamp_s, fmt.Sprint(last.Unix(), ",", last.Unix()+1, ",", math.MinInt64))))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -2,7 +2,7 @@ package arrowsafe
 
 import (
 	"bytes"
-	"encoding/json"
+	"encoding/hex"
 	"slices"
 
 	"github.com/apache/arrow/go/v17/arrow"
@@ -28,50 +28,48 @@ type Field struct {
 	Kind  Kind
 	Elem  Kind // of a List's items
 	Index bool // pandas wrote it from a data frame's index
+	// NoAmount marks numbers that stand for something else, such as pandas' periods.
+	NoAmount bool
+	// UUID marks Text that is the 16 bytes of one.
+	UUID bool
 }
 
-// Fields describes the columns of a schema that the library has read.
-func Fields(schema *arrow.Schema) []Field {
-	return describe(schema, shapesOf(schema))
-}
-
-func describe(schema *arrow.Schema, shapes []*shape) []Field {
-	index := pandasIndex(schema)
+func describe(schema *arrow.Schema, shapes []*shape) ([]Field, Range) {
+	text, _ := schema.Metadata().GetValue("pandas")
+	pandas := ParsePandas(text)
 	fields := make([]Field, len(shapes))
 	for i, s := range shapes {
 		f := schema.Field(i)
-		fields[i] = Field{Name: f.Name, Type: f.Type, Kind: s.kind(), Index: index[f.Name]}
+		fields[i] = Field{Name: f.Name, Type: f.Type, Kind: s.kind(), Index: pandas.Index[f.Name]}
 		if fields[i].Kind == List {
 			fields[i].Elem = s.decoded().child.kind()
 		}
-	}
-	return fields
-}
-
-// pandasIndex returns the columns that pandas' metadata lists as the index. It
-// lists a range index as an object, and stores no column for it.
-func pandasIndex(schema *arrow.Schema) map[string]bool {
-	text, ok := schema.Metadata().GetValue("pandas")
-	var pandas struct {
-		Index [64]json.RawMessage `json:"index_columns"` // an array, which cuts a huge list short
-	}
-	if !ok || json.Unmarshal([]byte(text), &pandas) != nil {
-		return nil
-	}
-	index := map[string]bool{}
-	for _, level := range pandas.Index {
-		var name string
-		if json.Unmarshal(level, &name) == nil {
-			index[name] = true
+		switch extension, _ := f.Metadata.GetValue("ARROW:extension:name"); extension {
+		case "pandas.period", "arrow.bool8", "arrow.opaque":
+			fields[i].NoAmount = true
+		case "arrow.uuid":
+			fields[i].UUID = s.layout == fixedText && s.width == 16
 		}
 	}
-	return index
+	return fields, pandas.Range
+}
+
+// AppendUUID appends the usual spelling of a UUID's 16 bytes.
+func AppendUUID(dst, id []byte) []byte {
+	for i := range id {
+		if i == 4 || i == 6 || i == 8 || i == 10 {
+			dst = append(dst, '-')
+		}
+		dst = hex.AppendEncode(dst, id[i:i+1])
+	}
+	return dst
 }
 
 // Schema is a checked and parsed schema. It never changes, so it may be cached
 // and shared.
 type Schema struct {
 	Fields   []Field
+	Range    Range
 	Metadata arrow.Metadata
 	// Size estimates the bytes of memory that the Schema holds.
 	Size int
@@ -115,7 +113,7 @@ func parseSchema(message []byte, shortcut bool) (*Schema, error) {
 			s.shapes[n.column].unmask(n.scale)
 		}
 	}
-	s.Fields = describe(parsed, s.shapes)
+	s.Fields, s.Range = describe(parsed, s.shapes)
 	if !shortcut || slices.ContainsFunc(s.shapes, func(s *shape) bool { return !s.plain() }) {
 		s.message, s.needs = message, found.needs
 		s.Size += len(message)

@@ -106,6 +106,13 @@ func IsExpert(name string, live bool) bool {
 	return Reserved(name, live) == "" && Column{Name: name, Kind: Numbers}.plain(false) == Expert
 }
 
+// KeepsRange reports whether an evenly spaced index with this name, which pandas
+// stores only in its metadata, stands for a column. Only whole numbers can.
+func KeepsRange(name string) bool {
+	role := Reserved(name, true)
+	return role == Stream || role == Round || role == Horizon || IsExpert(name, true)
+}
+
 func (c Column) reserved(live bool) Role {
 	role := Reserved(c.Name, live)
 	if (role == Losses || role == Forecasts) && c.Kind != Lists && c.Kind != Null || role == Experts && c.Kind == Numbers {

@@ -111,7 +111,7 @@ func TestEncodings(t *testing.T) {
 		{name: "in every number of a column", file: "a;b\n1\xa0200,5;3\n", err: "pass --encoding"},
 		{name: "in an ignored column", file: "a,note\n1,caf\xe9\n", want: want("a=1")},
 		{name: "unknown", file: clean, options: Options{Encoding: "klingon"}, err: `--encoding "klingon" is unknown`},
-		{name: "workbook", file: "PK\x03\x04....", err: "save the table as CSV"},
+		{name: "workbook", file: "PK\x03\x04....", err: "damaged or cut short"},
 		{name: "gzip cut short", file: gzipped("a\n1\n")[:20], want: want("a=1"), err: "unexpected EOF"},
 		{name: "names like magic numbers", file: "PAR1,ARROW1\n1,2\n", want: want("PAR1=1 ARROW1=2")},
 	})

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/squintstream/squintstream/internal/columns"
 	"github.com/squintstream/squintstream/internal/table/format"
@@ -65,6 +66,9 @@ func (l *layout) having(r role) []*column {
 }
 
 func (l *layout) applyFlags() error {
+	if whole := strings.Join(l.options.Stream, ","); len(named(l.columns, whole)) > 0 && whole != "" {
+		l.options.Stream = []string{whole} // one column's name has commas
+	}
 	var errs []error
 	for _, r := range flaggedRoles {
 		for _, name := range l.options.flag(r) {
@@ -149,7 +153,7 @@ func (l *layout) applyRule(some []*column) error {
 		switch {
 		case c.Declared == format.Missing && len(l.options.Experts) == 0:
 			ruled[i].Kind = columns.Null
-		case c.fromPath && (ownDates || c.hidden()), c.kind() == format.List && len(l.options.Experts) > 0:
+		case c.NoAmount, c.fromPath && (ownDates || c.hidden()), c.kind() == format.List && len(l.options.Experts) > 0:
 			ruled[i].Kind = columns.Other
 		}
 	}

@@ -32,8 +32,7 @@ func TestFilesFromPandasPolarsAndPyarrow(t *testing.T) {
 			"Zürich #1 2024-01-02T03:30:00Z y=7 b=4",
 			"north #2 2024-01-13T03:30:00Z a=0.5 b=5",
 		)},
-		"long":        {want: long.records},
-		"unsupported": {err: "write the file with the default encodings"},
+		"long": {want: long.records},
 	} {
 		files, err := os.ReadDir(filepath.Join(dir, folder))
 		if len(files) == 0 {

@@ -66,7 +66,7 @@ func (l *layout) suggest(r role, names ...string) {
 // freeNumbers returns the columns that would be experts.
 func (l *layout) freeNumbers() []*column {
 	return where(l.columns, func(c *column) bool {
-		return c.role == "" && !c.fromPath && !c.Index && c.kind() == format.Number && columns.IsExpert(c.Name, true)
+		return c.role == "" && !c.fromPath && !c.Index && !c.NoAmount && c.kind() == format.Number && columns.IsExpert(c.Name, true)
 	})
 }
 

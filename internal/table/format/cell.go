@@ -67,6 +67,7 @@ type Column struct {
 	Position int  // from 1
 	Line     int  // where the name is written; 0 in a format without lines
 	Declared Kind // Written if the format does not say
+	NoAmount bool // its numbers stand for something else, such as durations
 	Index    bool // pandas' metadata lists it as an index
 
 	Use Use // set by the reader of the rows

@@ -4,6 +4,7 @@
 package format
 
 import (
+	"cmp"
 	"io"
 	"iter"
 	"time"
@@ -39,6 +40,9 @@ const (
 	briefPatience = 200 * time.Millisecond
 	longPatience  = 3 * time.Second
 )
+
+// mostRowsAhead bounds looking ahead in a format without lines.
+const mostRowsAhead = 100_000
 
 // A File is an open table.
 type File struct {
@@ -90,7 +94,7 @@ func (f *File) Delimiter() string {
 // AtFooter reports whether the row that Next returned is the last of a format
 // in which people add a row of totals.
 func (f *File) AtFooter() bool {
-	d, ok := f.source.(*delimited)
+	d, ok := f.source.(interface{ atEnd() bool })
 	return ok && d.atEnd()
 }
 
@@ -99,10 +103,7 @@ func (f *File) Piped() bool { return f.input.live }
 
 // Unit is what a Row's Line counts: "line", or "row" in a format without lines.
 func (f *File) Unit() string {
-	if f.input.lines == nil {
-		return "row"
-	}
-	return "line"
+	return cmp.Or(f.input.unit, "row")
 }
 
 // Close frees what Open took. It does not close Open's argument.

@@ -23,6 +23,7 @@ type input struct {
 	progress func(share float64)
 
 	lines   *lines   // nil in a binary format
+	unit    string   // that lines count, if not rows
 	traits  []string // compression and encoding
 	spooled *os.File
 }
@@ -83,8 +84,7 @@ func (m meter) report(offset int64) { m.progress(float64(offset) / float64(max(1
 
 // unreadable are the formats that people may take for one of ours.
 var unreadable = []struct{ magic, what string }{
-	{"PK\x03\x04", "a zip archive or a workbook: save the table as CSV"},
-	{"\xd0\xcf\x11\xe0", "an Excel workbook: save the table as CSV"},
+	{"\xd0\xcf\x11\xe0", "an old or encrypted Excel workbook: save the table as .xlsx or CSV"},
 	{"FEA1\x00", "Feather version 1: write it again as version 2"},
 	{"PARE\x15", "encrypted Parquet: write it again without encryption"},
 	{"\xfd7zXZ", "compressed with xz: pipe it through xz -dc"},
@@ -107,32 +107,58 @@ func (in *input) open(o Options) (source, error) {
 		}
 	}
 	switch {
+	case isTar(buffered):
+		return nil, errors.New("the file is a tar archive: unpack it, and name its files or their folder")
+	case startsWith(buffered, "PK\x03\x04"):
+		if err := in.spool(buffered); err != nil {
+			return nil, err
+		}
+		s, lines, err := openSheet(in.whole, o)
+		in.lines = lines
+		return s, err
+	case o.Sheet != "":
+		return nil, errors.New("--sheet is for Excel workbooks, and the file is none")
 	case startsWith(buffered, arrowsafe.StreamMagic):
-		return openArrowStream(buffered)
+		return in.openArrowStream(buffered)
 	case startsWith(buffered, arrowsafe.FileMagic+"\x00"):
 		if err := in.spool(buffered); err != nil {
 			return nil, err
 		}
-		return openArrowFile(meter{in.whole, in.progress}, in.whole.Size())
+		return in.openArrowFile()
 	case startsWith(buffered, parquetStart):
 		if err := in.spool(buffered); err != nil {
 			return nil, err
 		}
 		return openParquet(in.whole, in.progress)
 	}
+	return in.openText(buffered, o)
+}
 
-	text, encoding, err := spelling.Decode(buffered, o.Encoding)
+func (in *input) openText(r *bufio.Reader, o Options) (source, error) {
+	decoded, encoding, err := spelling.Decode(r, o.Encoding)
 	if err != nil {
 		return nil, err
 	}
 	if encoding != "" {
 		in.traits = append(in.traits, encoding)
 	}
+	text := bufio.NewReaderSize(decoded, chunkBytes)
 	in.lines = &lines{in: text, live: in.live, patience: briefPatience, buffer: make([]byte, chunkBytes)}
-	if startsJSON(in.lines) {
-		return openJSONLines(in.lines)
+	if startsArray(text) {
+		in.lines.in = &arrayLines{in: text}
+		return openJSONLines(in.lines, "JSON array")
+	}
+	if in.unit = "line"; startsJSON(in.lines) {
+		return openJSONLines(in.lines, "JSON Lines")
 	}
 	return openDelimited(in.lines, o)
+}
+
+// isTar looks only at what has arrived, since a pipe of text may not have as much yet.
+func isTar(r *bufio.Reader) bool {
+	const at = 257
+	start, _ := r.Peek(r.Buffered())
+	return len(start) > at && (bytes.HasPrefix(start[at:], []byte("ustar\x00")) || bytes.HasPrefix(start[at:], []byte("ustar  \x00")))
 }
 
 // startsWith asks for no more bytes than it needs, since a pipe may not have them yet.

@@ -19,10 +19,11 @@ const maxKeys = 100_000
 // jsonLines is the source for one JSON object a line. A key is a column, and
 // any line may bring a new one.
 type jsonLines struct {
-	lines *lines
-	heads []*Column
-	byKey map[string]*Column
-	cells []Cell
+	format string
+	lines  *lines
+	heads  []*Column
+	byKey  map[string]*Column
+	cells  []Cell
 }
 
 // startsJSON reports whether the first line with content opens a JSON object,
@@ -41,15 +42,18 @@ func isJSONFiller(line string) bool {
 	return line == "" || strings.HasPrefix(line, "//") || strings.HasPrefix(line, "```")
 }
 
-func openJSONLines(l *lines) (*jsonLines, error) {
-	j := &jsonLines{lines: l, byKey: map[string]*Column{}}
+func openJSONLines(l *lines, format string) (*jsonLines, error) {
+	j := &jsonLines{format: format, lines: l, byKey: map[string]*Column{}}
 	_, _, err := j.rowFrom(l.get, 0) // a first line that is bad would otherwise look like a lack of columns
+	if err == io.EOF {
+		err = errors.New("the array is empty")
+	}
 	return j, err
 }
 
 func (j *jsonLines) columns() []*Column { return j.heads }
 
-func (j *jsonLines) describe() (string, []string) { return "JSON Lines", nil }
+func (j *jsonLines) describe() (string, []string) { return j.format, nil }
 
 func (j *jsonLines) next() (Row, error) {
 	r, end, err := j.rowFrom(j.lines.get, 0)
@@ -99,7 +103,7 @@ func (j *jsonLines) parse(text string, line int) error {
 		text = nonFinite.ReplaceAllStringFunc(text, func(match string) string { return cmp.Or(asJSON[match], match) })
 	}
 	if strings.HasPrefix(text, "[") || text == "{" {
-		return errors.New(`JSON Lines has one whole object on each line; convert an array with jq -c '.[]', or write it with lines=True`)
+		return errors.New(`write JSON as an array of objects or as one object a line, each object a row, as pandas does with orient="records"`)
 	}
 	decoder := json.NewDecoder(strings.NewReader(text))
 	decoder.UseNumber()

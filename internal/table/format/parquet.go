@@ -1,214 +1,261 @@
 package format
 
 import (
-	"context"
+	"bufio"
+	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
-	"slices"
+	"iter"
 
-	"github.com/apache/arrow/go/v17/arrow"
-	"github.com/apache/arrow/go/v17/arrow/array"
-	"github.com/apache/arrow/go/v17/arrow/memory"
-	"github.com/apache/arrow/go/v17/parquet"
-	"github.com/apache/arrow/go/v17/parquet/compress"
-	"github.com/apache/arrow/go/v17/parquet/file"
-	"github.com/apache/arrow/go/v17/parquet/metadata"
-	"github.com/apache/arrow/go/v17/parquet/pqarrow"
-	"github.com/pierrec/lz4/v4"
+	"github.com/parquet-go/parquet-go"
+	"github.com/parquet-go/parquet-go/encoding"
+	layout "github.com/parquet-go/parquet-go/format"
 
-	"github.com/squintstream/squintstream/internal/arrowsafe"
+	"github.com/squintstream/squintstream/codec"
 )
 
-const parquetBatchRows = 1024
-
-// Numbers from the Parquet format that the library has no names for.
-const (
-	byteStreamSplit parquet.Encoding     = 9
-	lz4Raw          compress.Compression = 7
-)
-
-func init() { compress.RegisterCodec(lz4Raw, lz4Decoder{}) }
-
-// lz4Decoder reads what pyarrow and polars call lz4. The library's reader uses
-// no other method of a codec, and expects failure as a panic.
-type lz4Decoder struct{ compress.Codec }
-
-func (lz4Decoder) Decode(dst, src []byte) []byte {
-	n, err := lz4.UncompressBlock(src, dst)
-	if err != nil {
-		panic(err)
-	}
-	return dst[:n]
-}
-
-// A parquetFile reads a row group's columns side by side, a page at a time.
-//
-// The library panics on much that is damaged. It is driven here a column at a
-// time because its readers of whole records and of structs start goroutines,
-// whose panics could not be recovered.
+// parquetFile is the source for Parquet. It reads a row group's columns side by
+// side, a page at a time, and only those that are in use.
 type parquetFile struct {
-	file     *file.Reader
-	arrow    *pqarrow.FileReader
-	schema   *arrow.Schema // a column that cannot be read is null in it
+	file     *parquet.File
+	heads    []*Column
+	leaves   []parquetLeaf // for all heads but that of a range index
+	index    *rangeIndex
 	progress func(share float64)
-
-	group           int                     // the next one to open
-	left, batchRows int64                   // of the open group
-	readers         []*pqarrow.ColumnReader // nil for a column that cannot be read
-	rows            int64
+	cursor   parquetCursor
 }
 
-func openParquet(r *io.SectionReader, progress func(float64)) (*batches, error) {
-	p := &parquetFile{progress: progress}
-	fields, err := p.open(r)
+func openParquet(r *io.SectionReader, progress func(float64)) (p *parquetFile, err error) {
+	defer unreadableParquet(&err)
+	file, err := parquet.OpenFile(r, r.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
 	if err != nil {
+		return nil, unexpectedEOF(err)
+	}
+	if err := checkWhole(r, file.Metadata()); err != nil {
 		return nil, err
 	}
-	return openBatches("Parquet", fields, p.next)
+	p = &parquetFile{file: file, progress: progress}
+	p.findColumns()
+	p.cursor.parquetFile = p
+	return p, nil
 }
 
-// damaged gives any failure of the library's, even a panic, as one line.
-func damaged(err *error) {
+// A plainError needs no word on damage before it.
+type plainError struct{ error }
+
+// unreadableParquet gives any failure of the library's, even a panic, as one line.
+func unreadableParquet(err *error) {
 	if cause := recover(); cause != nil {
 		*err = fmt.Errorf("%v", cause)
 	}
-	if *err != nil && *err != io.EOF {
-		*err = fmt.Errorf("the Parquet file is damaged, cut short or not supported (%.200q)", (*err).Error())
+	_, plain := errors.AsType[plainError](*err)
+	switch {
+	case *err == nil, *err == io.EOF, plain:
+	case errors.Is(*err, encoding.ErrNotSupported):
+		*err = fmt.Errorf("the Parquet encoding is not supported (%.200q): write the file with the default encodings", (*err).Error())
+	default:
+		*err = fmt.Errorf("the Parquet file is damaged or cut short (%.200q)", (*err).Error())
 	}
 }
 
-func (p *parquetFile) open(r *io.SectionReader) (fields []arrowsafe.Field, err error) {
-	defer damaged(&err)
-	allocator := boundedAllocator{memory.NewGoAllocator()}
-	properties := parquet.NewReaderProperties(allocator)
-	properties.BufferedStreamEnabled = true
-	if p.file, err = file.NewParquetReader(r, file.WithReadProps(properties)); err != nil {
-		return nil, unexpectedEOF(err)
-	}
-	// The library would parse the Arrow schema that a writer may have stored
-	// without any of arrowsafe's checks. Parquet's own types say enough.
-	var pandas arrow.Metadata
-	if text := p.file.MetaData().KeyValueMetadata().FindValue("pandas"); text != nil {
-		pandas = arrow.NewMetadata([]string{"pandas"}, []string{*text})
-	}
-	p.file.MetaData().FileMetaData.KeyValueMetadata = nil
-	if p.arrow, err = pqarrow.NewFileReader(p.file, pqarrow.ArrowReadProperties{BatchSize: parquetBatchRows}, allocator); err != nil {
-		return nil, unexpectedEOF(err)
-	}
-	var columns []arrow.Field
-	for _, f := range p.arrow.Manifest.Fields {
-		columns = append(columns, *f.Field)
-	}
-	fields = arrowsafe.Fields(arrow.NewSchema(columns, &pandas))
-	for i, f := range fields {
-		if f.Kind == arrowsafe.List && (f.Elem == arrowsafe.Other || f.Elem == arrowsafe.List) {
-			fields[i].Kind = arrowsafe.Other
-		}
-		if fields[i].Kind == arrowsafe.Other {
-			columns[i].Type = arrow.Null
-		}
-	}
-	p.schema = arrow.NewSchema(columns, nil)
-	return fields, nil
-}
-
-func (p *parquetFile) next() (batch arrowsafe.Batch, err error) {
-	defer damaged(&err)
-	for p.left <= 0 {
-		if p.group == p.file.NumRowGroups() {
-			if p.rows != p.file.NumRows() {
-				return batch, fmt.Errorf("it has %d rows and should have %d", p.rows, p.file.NumRows())
-			}
-			return batch, io.EOF
-		}
-		if err := p.openGroup(); err != nil {
-			return batch, unexpectedEOF(err)
-		}
-	}
-	rows := min(p.left, p.batchRows)
-	columns := make([]arrow.Array, len(p.readers))
-	for i, reader := range p.readers {
-		if columns[i], err = readColumn(reader, rows); err != nil {
-			return batch, unexpectedEOF(err)
-		}
-	}
-	p.left, p.rows = p.left-rows, p.rows+rows
-	p.progress(float64(p.rows) / float64(max(1, p.file.NumRows())))
-	return arrowsafe.View(array.NewRecord(p.schema, columns, rows))
-}
-
-func (p *parquetFile) openGroup() (err error) {
-	leaves := map[int]bool{}
-	for i := range p.file.MetaData().Schema.NumColumns() {
-		leaves[i] = true
-	}
-	group := p.file.MetaData().RowGroup(p.group)
-	if p.batchRows, err = batchRows(group); err != nil {
+// checkWhole finds files that were joined end to end. The last one's footer
+// would describe the first one's pages, and the other rows would vanish.
+func checkWhole(r *io.SectionReader, meta *layout.FileMetaData) error {
+	var tail [8]byte
+	if _, err := r.ReadAt(tail[:], r.Size()-8); err != nil {
 		return err
 	}
-	p.readers = make([]*pqarrow.ColumnReader, p.schema.NumFields())
-	for i, f := range p.schema.Fields() {
-		if f.Type.ID() == arrow.NULL {
-			continue
-		}
-		if p.readers[i], err = p.arrow.GetFieldReader(context.Background(), i, leaves, []int{p.group}); err != nil {
-			return err
+	described, rows := int64(len("PAR1")), int64(0)
+	for _, group := range meta.RowGroups {
+		rows += group.NumRows
+		for _, chunk := range group.Columns {
+			start := chunk.MetaData.DataPageOffset
+			if dictionary := chunk.MetaData.DictionaryPageOffset; dictionary > 0 {
+				start = dictionary
+			}
+			described = max(described, start+chunk.MetaData.TotalCompressedSize,
+				chunk.ColumnIndexOffset+int64(chunk.ColumnIndexLength), chunk.OffsetIndexOffset+int64(chunk.OffsetIndexLength))
 		}
 	}
-	p.left = group.NumRows()
-	p.group++
-	return nil
+	if rows != meta.NumRows {
+		return fmt.Errorf("it has %d rows and should have %d", rows, meta.NumRows)
+	}
+	// The bytes that the footer does not account for are as many as the earlier files have.
+	const seam = "PAR1" + parquetStart
+	spare := r.Size() - 8 - int64(binary.LittleEndian.Uint32(tail[:])) - described
+	start := bufio.NewReaderSize(io.NewSectionReader(r, 0, max(0, spare)+int64(len(seam))), chunkBytes)
+	for {
+		window, err := start.Peek(chunkBytes)
+		if bytes.Contains(window, []byte(seam)) {
+			return plainError{errors.New("the file is several Parquet files joined end to end: name the files themselves, or their folder")}
+		} else if err != nil {
+			return nil
+		}
+		_, _ = start.Discard(chunkBytes - len(seam)) // they were peeked at
+	}
 }
 
-// batchRows steers around two faults of the library's.
-func batchRows(group *metadata.RowGroupMetaData) (int64, error) {
-	rows := int64(parquetBatchRows)
-	for i := range group.NumColumns() {
-		chunk, err := group.ColumnChunk(i)
-		if err != nil {
-			return 0, err
-		}
-		if slices.Contains(chunk.Encodings(), byteStreamSplit) { // it would pass for an empty column
-			return 0, errors.New("BYTE_STREAM_SPLIT cannot be read; write the file with the default encodings")
-		}
-		if chunk.Type() == parquet.Types.Int64 && slices.Contains(chunk.Encodings(), parquet.Encodings.DeltaBinaryPacked) {
-			// With nulls, the decoder cannot resume in the middle of a page.
-			if stats, _ := chunk.Statistics(); stats == nil || !stats.HasNullCount() || stats.NullCount() > 0 {
-				rows = min(group.NumRows(), maxBatchBytes/64)
+func (p *parquetFile) columns() []*Column { return p.heads }
+
+func (p *parquetFile) describe() (string, []string) { return "Parquet", nil }
+
+func (p *parquetFile) empty() bool { return p.file.NumRows() == 0 }
+
+func (p *parquetFile) next() (Row, error) {
+	if p.cursor.line%1024 == 0 {
+		p.progress(float64(p.cursor.line) / float64(max(1, p.file.NumRows())))
+	}
+	return p.cursor.next()
+}
+
+func (p *parquetFile) ahead() iter.Seq[Row] {
+	return func(yield func(Row) bool) {
+		cursor := parquetCursor{parquetFile: p}
+		defer cursor.closeGroup()
+		for range mostRowsAhead {
+			if row, err := cursor.next(); err != nil || !yield(row) {
+				return
 			}
 		}
 	}
-	return rows, nil
 }
 
-func readColumn(reader *pqarrow.ColumnReader, rows int64) (arrow.Array, error) {
-	if reader == nil {
-		return array.NewNull(int(rows)), nil
-	}
-	chunked, err := reader.NextBatch(rows)
-	if err != nil {
-		return nil, err
-	}
-	if len(chunked.Chunks()) != 1 || int64(chunked.Len()) != rows {
-		return nil, errors.New("a column has fewer rows than its row group")
-	}
-	return chunked.Chunk(0), nil
+// A parquetCursor reads the file from its start.
+type parquetCursor struct {
+	*parquetFile
+	group, line int   // the next one to open; the last one read
+	left        int64 // rows of the open group
+	chunks      []*parquetChunk
+	cells       []Cell
 }
 
-// boundedAllocator turns a false length into a panic, which unlike running out
-// of memory can be recovered.
-type boundedAllocator struct{ memory.Allocator }
-
-func (a boundedAllocator) Allocate(size int) []byte { return a.Allocator.Allocate(bounded(size)) }
-
-func (a boundedAllocator) Reallocate(size int, old []byte) []byte {
-	return a.Allocator.Reallocate(bounded(size), old)
+func (c *parquetCursor) next() (Row, error) {
+	for c.left <= 0 {
+		if c.closeGroup(); c.group == len(c.file.RowGroups()) {
+			return Row{}, io.EOF
+		}
+		c.openGroup()
+	}
+	c.left, c.line = c.left-1, c.line+1
+	for i, chunk := range c.chunks {
+		cell := &c.cells[i]
+		if *cell = (Cell{Column: c.heads[i], Items: cell.Items[:0]}); chunk == nil {
+			continue
+		}
+		switch err := chunk.read(cell); {
+		case err != nil && cell.Column.Use == Glanced:
+			*cell, c.chunks[i] = Cell{Column: cell.Column}, nil
+		case err != nil:
+			return Row{}, &PlaceError{c.line, cell.Column, err}
+		}
+	}
+	return Row{Line: c.line, Cells: c.index.add(c.cells[:len(c.leaves)], c.line)}, nil
 }
 
-func bounded(size int) int {
-	if size < 0 || size > maxBatchBytes {
-		panic(fmt.Sprintf("a page claims %d bytes", size))
+func (c *parquetCursor) openGroup() {
+	group := c.file.RowGroups()[c.group]
+	c.chunks, c.cells = make([]*parquetChunk, len(c.leaves)), make([]Cell, len(c.leaves), len(c.heads))
+	for i, leaf := range c.leaves {
+		if head := c.heads[i]; leaf.load != nil && head.Use != Unused && (head.Use != Glanced || head.Declared != List) {
+			c.chunks[i] = &parquetChunk{parquetLeaf: leaf, chunk: group.ColumnChunks()[leaf.index], codec: c.file.Metadata().RowGroups[c.group].Columns[leaf.index].MetaData.Codec}
+		}
 	}
-	return size
+	c.left = group.NumRows()
+	c.group++
+}
+
+func (c *parquetCursor) closeGroup() {
+	for _, chunk := range c.chunks {
+		if chunk != nil && chunk.pages != nil {
+			parquet.Release(chunk.page)
+			_ = chunk.pages.Close() // it only returns buffers
+		}
+	}
+	c.chunks = nil
+}
+
+// A parquetChunk yields the values that one column has in a row group.
+type parquetChunk struct {
+	parquetLeaf
+	chunk  parquet.ColumnChunk
+	codec  layout.CompressionCodec
+	pages  parquet.Pages
+	page   parquet.Page
+	reader parquet.ValueReader
+
+	buffer [64]parquet.Value
+	values []parquet.Value // of the page, and not yet read
+}
+
+// fill sees to it that there is a value, or returns io.EOF.
+func (c *parquetChunk) fill() (err error) {
+	if len(c.values) > 0 {
+		return nil
+	}
+	if c.codec == layout.LZO || c.codec == layout.Lz4 {
+		return fmt.Errorf("the compression %s cannot be read: write the file with snappy or zstd", c.codec)
+	}
+	defer unreadableParquet(&err)
+	if c.pages == nil {
+		c.pages = c.chunk.Pages()
+	}
+	for {
+		if c.reader != nil {
+			n, err := c.reader.ReadValues(c.buffer[:])
+			if c.values = c.buffer[:n]; err != nil && err != io.EOF {
+				return err
+			} else if n > 0 {
+				return nil
+			}
+		}
+		parquet.Release(c.page)
+		if c.page, err = c.pages.ReadPage(); err != nil {
+			c.page, c.reader = nil, nil
+			return err
+		}
+		c.reader = c.page.Values()
+	}
+}
+
+var errShortColumn = errors.New("the Parquet file is damaged: the column has fewer rows than its row group")
+
+// read reads the next row's value.
+func (c *parquetChunk) read(cell *Cell) error {
+	if err := c.fill(); err == io.EOF {
+		return errShortColumn
+	} else if err != nil {
+		return err
+	}
+	exact := cell.Column.Use != AsNumber
+	if cell.Column.Declared != List {
+		return c.take(cell, exact)
+	}
+	for cell.Kind = List; ; {
+		if c.values[0].DefinitionLevel() < c.itemLevel { // the list is null or empty
+			c.values = c.values[1:]
+			return nil
+		}
+		if len(cell.Items) == codec.MaxExperts {
+			return fmt.Errorf("the list has more items than the %d experts that a stream may have", codec.MaxExperts)
+		}
+		cell.Items = append(cell.Items, Cell{})
+		if err := c.take(&cell.Items[len(cell.Items)-1], exact); err != nil {
+			return err
+		}
+		if err := c.fill(); err != nil && err != io.EOF {
+			return err
+		} else if err == io.EOF || c.values[0].RepetitionLevel() == 0 {
+			return nil
+		}
+	}
+}
+
+func (c *parquetChunk) take(cell *Cell, exact bool) error {
+	value := c.values[0]
+	if c.values = c.values[1:]; value.IsNull() {
+		return nil
+	}
+	return c.load(cell, value, exact)
 }
