@@ -49,6 +49,7 @@ func FuzzText(f *testing.F) {
 	for _, file := range savedForms(f) {
 		f.Add([]byte(file), "")
 	}
+	f.Add([]byte(`[{"a":1,"b":"]\""}, {"a":NaN}]`), "")
 	f.Add([]byte("1 2\n3 4\n"), "none")
 	f.Add([]byte("x\n# a b\n1 0\n"), "2")
 	f.Add([]byte(`{"stream":"a","time":"1/13/24 2:30 PM","actual":NaN,"experts":["x"],"forecasts":[1]}`+"\n"+`{"stream":1,"forecasts":{"y":2}}`), "")

@@ -127,10 +127,15 @@ func (m *recordMaker) take(record *Record, c *column, cell *format.Cell) (err er
 
 // value reads an expert's value.
 func (m *recordMaker) value(c *format.Cell) (float64, error) {
-	if m.options.Guarded && (m.live() || m.single[columns.Actual] != nil) {
+	forecast := m.live() || m.single[columns.Actual] != nil
+	if forecast && m.options.Guarded {
 		return m.anyNumber(c)
 	}
-	return m.number(c)
+	v, err := m.number(c)
+	if forecast && err == errTooLarge {
+		err = fmt.Errorf("%w, or have such forecasts set aside with --guard on", err)
+	}
+	return v, err
 }
 
 // takeRound numbers a date as a live stream does, by its microseconds since 1970.

@@ -26,9 +26,11 @@ const patience = 200 * time.Millisecond
 
 func open(in io.Reader, o Options) (*Table, error) { return Open([]File{Stream("f", in)}, o) }
 
-func read(in io.Reader, o Options) (got reading) {
+func read(in io.Reader, o Options) reading { return readFiles([]File{Stream("f", in)}, o) }
+
+func readFiles(files []File, o Options) (got reading) {
 	o.Note = func(note string) { got.told += "\n" + note }
-	r, err := open(in, o)
+	r, err := Open(files, o)
 	if err != nil {
 		return reading{err: err}
 	}

@@ -50,11 +50,13 @@ func (s spellings) anyNumber(c *format.Cell) (float64, error) {
 	return s.numbers.Parse(c.Text)
 }
 
+var errTooLarge = fmt.Errorf("is beyond the limit of %g: correct it, or write NA for no value", codec.MaxValue)
+
 // number is anyNumber within the limit on a message's values.
 func (s spellings) number(c *format.Cell) (float64, error) {
 	v, err := s.anyNumber(c)
 	if math.Abs(v) > codec.MaxValue {
-		return 0, fmt.Errorf("is beyond the limit of %g: correct it, or write NA for no value", codec.MaxValue)
+		return 0, errTooLarge
 	}
 	return v, err
 }

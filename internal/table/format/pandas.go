@@ -17,7 +17,7 @@ type rangeIndex struct {
 }
 
 func withRange(heads []*Column, r arrowsafe.Range) ([]*Column, *rangeIndex) {
-	if !columns.KeepsRange(r.Name) || slices.ContainsFunc(heads, func(c *Column) bool { return strings.EqualFold(c.Name, r.Name) }) {
+	if !columns.KeepsRange(r.Name) || slices.ContainsFunc(heads, func(c *Column) bool { return strings.EqualFold(strings.TrimSpace(c.Name), strings.TrimSpace(r.Name)) }) {
 		return heads, nil
 	}
 	index := &rangeIndex{r, &Column{Name: r.Name, Position: len(heads) + 1, Declared: Number, Index: true}}
