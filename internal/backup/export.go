@@ -45,7 +45,7 @@ func (s *Snapshot) Export(w io.Writer) error {
 	err := s.Each(func(e Entry) error {
 		state, err := e.decode()
 		if err == nil {
-			format = max(format, state.Learner.Settings().Format())
+			format = max(format, state.Learner.Format())
 		}
 		return err
 	})

@@ -53,7 +53,7 @@ func (s *Snapshot) Send(ctx context.Context, client *kafka.Client, request Reque
 	}
 	producer, err := client.NewProducer(ctx)
 	if err != nil {
-		return sent, err
+		return sent, fmt.Errorf("write to topic %s: %w", request.Input, err)
 	}
 	rehearsal, buffered := step.New(step.Options{Blends: true}), 0
 	err = s.Each(func(e Entry) error {
