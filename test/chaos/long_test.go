@@ -54,6 +54,7 @@ type tally struct {
 // machine little time for the operator. Most of a fault's time is spent in
 // waiting, so four applications share that broker.
 func TestLong(t *testing.T) {
+	poll = 150 * time.Millisecond // or scraping twelve replicas takes the CPU that they need
 	started, run := time.Now(), &tally{}
 	t.Run("one broker", run.oneBroker)
 	t.Run("three brokers", run.threeBrokers)

@@ -68,10 +68,12 @@ func patient(t *testing.T) context.Context {
 	return ctx
 }
 
+var poll = 25 * time.Millisecond
+
 // eventually polls check until it returns nil.
 func eventually(t *testing.T, check func() error) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(25 * time.Millisecond) {
+	for deadline := time.Now().Add(patience); ; time.Sleep(poll) {
 		err := check()
 		if err == nil {
 			return
