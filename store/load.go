@@ -89,7 +89,7 @@ func (t *tables) put(key, value []byte) (err error) {
 			return err
 		}
 		t.paths = append(t.paths, path)
-		t.open = sstable.NewWriter(objstorageprovider.NewFileWritable(file), s.tableOptions)
+		t.open = sstable.NewWriter(objstorageprovider.NewFileWritable(file), *s.tableOptions)
 	}
 	if value == nil {
 		err = t.open.Delete(key)

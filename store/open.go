@@ -99,7 +99,7 @@ func Open(dir string, options Options) (*Store, error) {
 		}
 		tuning.Experimental.DisableIngestAsFlushable = func() bool { return true } // see tables.ingest
 		tuning.Experimental.ReadSamplingMultiplier = -1                            // or a view's lookups would set off compactions
-		s.tableOptions = tuning.MakeWriterOptions(0, tuning.FormatMajorVersion.MaxTableFormat())
+		s.tableOptions = new(tuning.MakeWriterOptions(0, tuning.FormatMajorVersion.MaxTableFormat()))
 		db, err := pebble.Open(dir, tuning)
 		if err != nil && !systemFault(err) {
 			err = fmt.Errorf("%w (%w)", ErrCorrupt, err)

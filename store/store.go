@@ -50,7 +50,7 @@ type Store struct {
 	dir  string
 
 	files        vfs.FS
-	tableOptions sstable.WriterOptions // for Load
+	tableOptions *sstable.WriterOptions // for Load
 
 	writing sync.Mutex // held from reading homes or writes until the batch is committed
 	writes  uint64     // the number of the last write

@@ -14,6 +14,7 @@ import (
 	"github.com/squintstream/squintstream/test/bench/internal/rig"
 )
 
+// commitInterval is squint's default, which the others are given.
 const commitInterval = 100 * time.Millisecond
 
 // few is the workload of the latency runs.

@@ -58,7 +58,7 @@ var (
 const period = 20 * time.Second
 
 func startSquint(_ *rig.Rig, app *rig.App, h heat) error {
-	return app.StartSquint(slices.Concat([]string{"--commit-interval", commitInterval.String()}, h.squintFlags, strings.Fields(*squintFlags))...)
+	return app.StartSquint(slices.Concat(h.squintFlags, strings.Fields(*squintFlags))...)
 }
 
 // throughput runs the heats, and returns squint's messages a second with few streams.
