@@ -95,9 +95,16 @@ func (u *upload) relay(ctx, sending context.Context) (readErr, sendErr error) {
 	// Reading has a goroutine to itself, since a pipe can block it for ever.
 	records := make(chan table.Record, 256)
 	var end error // set before records is closed
+	reading, stop := context.WithCancel(sending)
+	defer func() {
+		if stop(); !u.file.Live() { // a file is not closed under its reader
+			for range records {
+			}
+		}
+	}()
 	go func() {
 		defer close(records)
-		for {
+		for end = reading.Err(); end == nil; end = reading.Err() {
 			var record table.Record
 			if record, end = u.file.Read(); end != nil {
 				return
@@ -105,9 +112,7 @@ func (u *upload) relay(ctx, sending context.Context) (readErr, sendErr error) {
 			record.Values = slices.Clone(record.Values)
 			select {
 			case records <- record:
-			case <-sending.Done():
-				end = sending.Err()
-				return
+			case <-reading.Done():
 			}
 		}
 	}()

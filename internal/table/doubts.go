@@ -176,15 +176,15 @@ func cellText(c *format.Cell) string {
 	return ""
 }
 
-// lookalikes finds the first two streams whose ids may be meant as one.
+// lookalikes finds the first two streams or models whose names may be meant as one.
 type lookalikes struct {
 	seen  map[string]bool
 	first map[string]string // by how an id looks
 	done  bool
 }
 
-func (s *lookalikes) add(id string, note func(string)) {
-	const mostStreams = 100_000
+func (s *lookalikes) add(id, what string, note func(string)) {
+	const mostNames = 100_000
 	if s.done || s.seen[id] {
 		return
 	}
@@ -194,9 +194,9 @@ func (s *lookalikes) add(id string, note func(string)) {
 	look := lookOf(id)
 	first, alike := s.first[look]
 	if s.seen[id], s.first[look] = true, id; alike {
-		note(fmt.Sprintf("%+.64q and %+.64q are spelled differently, and so are two streams", first, id))
+		note(fmt.Sprintf("%+.64q and %+.64q are spelled differently, and so are two %s", first, id, what))
 	}
-	if alike || len(s.seen) == mostStreams {
+	if alike || len(s.seen) == mostNames {
 		*s = lookalikes{done: true}
 	}
 }

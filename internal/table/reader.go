@@ -70,7 +70,9 @@ func (r *reader) open(f File, in io.Reader) (err error) {
 	r.file, err = format.Open(in, format.Options{
 		Encoding: o.Encoding, Delimiter: o.Delimiter, Header: o.Header, Sheet: o.Sheet, IsName: o.isName, Note: o.Note, Progress: o.Progress,
 	})
-	if err != nil {
+	if errors.Is(err, format.ErrSheets) && o.ActualsOf != nil && o.ActualsOf.HasExperts {
+		return fmt.Errorf("%w, and --sheet is the forecasts': save the actuals in a file of their own", format.ErrSheets)
+	} else if err != nil {
 		return err
 	}
 	r.survey()

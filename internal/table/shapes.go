@@ -31,6 +31,7 @@ var (
 	valueNames    = slices.Concat(forecastNames, []string{"value", "loss"})
 	outcomeNames  = []string{"y", "y_true", "actuals", "observed", "observation", "obs", "oracle_value", "target", "truth", "real"}
 	issueNames    = []string{"issued", "cutoff", "reference_date", "origin_date", "forecast_date", "issue_date", "issue_time", "issued_at"}
+	dateNames     = []string{"ds", "date", "datetime", "timestamp"}
 	hubTimeNames  = []string{"target_end_date", "target_date"}
 )
 
@@ -149,7 +150,7 @@ func cutInterval(name string) (model string, quantile float64) {
 
 // guessLong finds a table with a row for each model.
 func (l *layout) guessLong() error {
-	numbers := where(l.freeNumbers(), func(c *column) bool { return !c.is(outcomeNames...) })
+	numbers := where(l.freeNumbers(), func(c *column) bool { return !c.is(outcomeNames...) && !c.is(dateNames...) })
 	if l.single[roleModel] == nil && l.single[roleValue] == nil {
 		model := l.free(modelNames...)
 		if model == nil || len(numbers) != 1 || !numbers[0].is(valueNames...) || len(l.options.Experts) > 0 || !l.timed() {
@@ -170,6 +171,9 @@ func (l *layout) guessLong() error {
 		return fmt.Errorf("name the column of the models' values with --value; the columns are %s", mentions(l.columns))
 	}
 	l.title = cmp.Or(l.title, "a long table")
+	if l.single[columns.Round] == nil && l.free("round") == nil {
+		l.suggest(columns.Time, dateNames...)
+	}
 	if outcomes := where(l.freeNumbers(), func(c *column) bool { return c.is(outcomeNames...) }); len(outcomes) == 1 && !l.single[roleValue].is("loss") {
 		l.suggest(columns.Actual, strings.ToLower(outcomes[0].Name))
 	}
@@ -182,7 +186,9 @@ func (l *layout) guessLong() error {
 // timed reports whether some column could say which rows are one round.
 func (l *layout) timed() bool {
 	return l.single[columns.Round] != nil || l.single[columns.Time] != nil ||
-		slices.ContainsFunc(l.columns, func(c *column) bool { return c.role == "" && (c.is("round", "time") || c.kind() == format.Date) })
+		slices.ContainsFunc(l.columns, func(c *column) bool {
+			return c.role == "" && (c.is("round", "time") || c.is(dateNames...) || c.kind() == format.Date)
+		})
 }
 
 // datesByHorizon reports whether a row's time must be worked out, as in a hub without target dates.
@@ -218,7 +224,7 @@ func (l *layout) takeAsActuals(of Shape) error {
 	take(columns.Actual, l.options.Actual)
 	l.suggest(columns.Stream)
 	l.suggest(columns.Round)
-	l.suggest(columns.Time, slices.Concat(hubTimeNames, []string{"ds", "date"})...)
+	l.suggest(columns.Time, slices.Concat(hubTimeNames, dateNames)...)
 	if dates := where(l.columns, func(c *column) bool { return c.role == "" && !c.fromPath && c.dated() }); len(dates) == 1 && l.single[columns.Time] == nil {
 		l.give(dates[0], columns.Time, "")
 	}

@@ -25,6 +25,8 @@ func TestShapes(t *testing.T) {
 		{name: "an invisible letter", file: "stream,a\nab,1\na\u200bb,1\n", want: want("ab a=1", "a\u200bb a=1"), told: `"ab" and "a\u200bb"`},
 
 		{name: "long", file: "round,Model,y,yhat\n1,m,5,4\n", want: want("#1 y=5 m=4"), told: "a long table"},
+		{name: "long with serial days", file: "date,model,forecast\n45292,m,4\n", err: "--dates excel"},
+		{name: "models that print alike", file: "round,model,value\n1,m,4\n2,M,4\n", want: want("#1 m=4", "#2 M=4"), told: "are two models"},
 		{name: "long by flags", file: "round,who,n,v\n1,7,5,4\n", options: Options{Model: "who", Value: "v"}, want: want("#1 7=4"), told: `"n" (beside the values)`},
 		{name: "long with lanes", file: "round,model,horizon,quantile,value\n1,m,2,90%,4\n", want: want("#1 h2 q0.9 m=4")},
 		{name: "melted whole", file: "round,variable,value\n1,actual,5\n1,m,4\n", options: Options{Model: "variable"}, want: want("#1 y=5", "#1 m=4")},

@@ -7,6 +7,7 @@
 package table
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -90,12 +91,12 @@ type Table struct {
 	first   *reader // with rows, which the table is described by
 	current *reader
 	index   int      // of current's file
-	units   []string // of the files so far: "line" or "row"
+	units   []string // of the files that were opened: "line" or "row"
 
-	leftOut map[leftOut]int
-	alike   lookalikes
-	changes int // files whose experts are not the first one's
-	err     error
+	leftOut         map[leftOut]int
+	streams, models lookalikes
+	changes         int // files whose experts are not the first one's
+	err             error
 }
 
 // A Record's Line has its file's index above this many bits.
@@ -106,7 +107,7 @@ func Open(files []File, o Options) (*Table, error) {
 	if o.Note == nil {
 		o.Note = func(string) {}
 	}
-	t := &Table{files: files, options: o, index: -1, leftOut: map[leftOut]int{}}
+	t := &Table{files: files, options: o, index: -1, units: make([]string, len(files)), leftOut: map[leftOut]int{}}
 	if err := t.advance(); err != nil {
 		return nil, err
 	}
@@ -127,7 +128,6 @@ func (t *Table) advance() (err error) {
 			o.Progress = func(share float64) { t.options.Progress((float64(index) + share) / float64(len(t.files))) }
 		}
 		t.current, err = openReader(t.files[index], o)
-		t.units = append(t.units, "")
 		if r := t.current; r != nil && r.empty && len(t.files) > 1 {
 			if index+1 < len(t.files) {
 				continue
@@ -170,7 +170,10 @@ func (t *Table) Read() (Record, error) {
 		record, err := t.current.read()
 		if err == nil {
 			record.Line |= t.index << lineBits
-			t.alike.add(record.Stream, t.current.options.Note)
+			t.streams.add(record.Stream, "streams", t.current.options.Note)
+			if t.shape.Long && len(record.Experts) > 0 {
+				t.models.add(record.Experts[0], "models", t.current.options.Note)
+			}
 			return record, nil
 		}
 		if why, ok := errors.AsType[leftOut](err); ok {
@@ -232,14 +235,10 @@ func (t *Table) Several() bool { return len(t.files) > 1 }
 func (t *Table) Piped() bool { return t.first.file.Piped() }
 
 // Where names a record's Line for a message: "line 7", or "row 7" in a format
-// without lines. Among several files it adds the file's name. It may be called
-// during a Read only if the table has one file.
+// without lines. Among several files it adds the file's name.
 func (t *Table) Where(line int) string {
 	index := line >> lineBits
-	unit := "row" // of a file that only another Table has reached
-	if index < len(t.units) {
-		unit = t.units[index]
-	}
+	unit := cmp.Or(t.units[index], t.first.file.Unit()) // only another Table may have reached the file
 	place := fmt.Sprintf("%s %d", unit, line&(1<<lineBits-1))
 	if t.Several() {
 		place += " of " + t.files[index].Name

@@ -72,7 +72,7 @@ var typicalSheet = sheetOf("|'Load", "", `|'stream|'time|'actual|<c t="s"><v>0</
 
 func TestWorkbooks(t *testing.T) {
 	book := func(rows ...string) string { return workbookOf(t, "", sheetOf(rows...)) }
-	two := workbookOf(t, "", sheetOf("'a", "1"), sheetOf(), sheetOf("'b", "2"))
+	two := workbookOf(t, "", sheetOf("'a", "1"), sheetOf(), sheetOf("'Read me"), sheetOf("'b", "2"))
 	checkAll(t, []fileCase{
 		{name: "typical", file: workbookOf(t, "", typicalSheet), told: `sheet "s1", header in row 3`,
 			want: want("7 2024-01-02 y=1.234 Météo=2", "7 2024-01-02T18:00:00Z y=0.1234567")},
@@ -81,9 +81,9 @@ func TestWorkbooks(t *testing.T) {
 		{name: "nor does a flag", file: book("'a|'b", "1.234|'1.234"), options: Options{Decimal: "comma"}, want: want("a=1.234 b=1234")},
 		{name: "a formula without its value", file: book("'a|'b", "1|<c><f>A2</f></c>"), err: `row 2, column "b": "#UNCALCULATED!" is not a number`},
 		{name: "rows keep their numbers", file: book("'a|'note", "1|'two\nlines", "", "", "'oops|'x", "2|'y"), want: want("a=1"), err: `row 5, column "a": "oops"`},
-		{name: "several sheets", file: two, err: `the sheets ["s1" "s3"]: name one with --sheet`},
-		{name: "one of them", file: two, options: Options{Sheet: "S3"}, want: want("b=2")},
-		{name: "none of them", file: two, options: Options{Sheet: "x"}, err: `names no sheet; the sheets are ["s1" "s2" "s3"]`},
+		{name: "several sheets", file: two, err: `sheets of numbers, ["s1" "s4"]: name one with --sheet`},
+		{name: "one of them", file: two, options: Options{Sheet: "S4"}, want: want("b=2")},
+		{name: "none of them", file: two, options: Options{Sheet: "x"}, err: `names no sheet; the sheets are ["s1" "s2" "s3" "s4"]`},
 		{name: "an empty one", file: two, options: Options{Sheet: "s2"}, err: "empty"},
 		{name: "no workbook", file: "a\n1\n", options: Options{Sheet: "s1"}, err: "--sheet is for Excel"},
 		{name: "a changed value", file: strings.Replace(book("'a", "0.125"), "0.125", "0.875", 1), err: "checksum"},

@@ -21,7 +21,8 @@ const maxSheetRows, maxSheetColumns = 1 << 20, 1 << 14
 type sheet struct {
 	*delimited
 	sheetPart
-	first, last int      // the columns that have values, from 0
+	first, last int // the columns that have values, from 0
+	hasNumbers  bool
 	merges      []merged // by their first row
 
 	rows    *sheetRows
@@ -63,6 +64,7 @@ func (w *workbook) measure(part sheetPart) (*sheet, error) {
 		if err = rows.next(); err == nil {
 			for _, c := range rows.cells {
 				s.first, s.last = min(s.first, c.column), max(s.last, c.column)
+				s.hasNumbers = s.hasNumbers || spelling.IsNumber(c.text)
 			}
 		}
 	}

@@ -43,6 +43,9 @@ const maxPartBytes = 256 << 20
 
 var errNoWorkbook = errors.New("the file is a zip archive and not an Excel workbook: unpack it and name its files, or save the table as .xlsx or CSV")
 
+// ErrSheets says that a workbook could be several tables.
+var ErrSheets = errors.New("the workbook has several sheets of numbers")
+
 func damagedWorkbook(err error) error {
 	return fmt.Errorf("the workbook or zip archive is damaged or cut short (%.200q)", err.Error())
 }
@@ -185,7 +188,7 @@ func kindOfFormat(code string) numberKind {
 	return asAmount
 }
 
-// choose returns the sheet with a name, or else the only one that shows something.
+// choose returns the sheet with a name, or else the only one that has numbers.
 func (w *workbook) choose(name string) (*sheet, error) {
 	var names []string
 	var found []*sheet
@@ -200,7 +203,7 @@ func (w *workbook) choose(name string) (*sheet, error) {
 		if err != nil {
 			return nil, err
 		}
-		if name != "" || s.last >= s.first {
+		if name != "" || s.hasNumbers {
 			found, names = append(found, s), append(names, part.name)
 		}
 	}
@@ -210,7 +213,7 @@ func (w *workbook) choose(name string) (*sheet, error) {
 	case name != "":
 		return nil, fmt.Errorf("--sheet %q names no sheet; the sheets are %.64q", name, names)
 	case len(found) == 0:
-		return nil, errors.New("the workbook is empty")
+		return nil, errors.New("no sheet of the workbook has a number")
 	}
-	return nil, fmt.Errorf("the workbook has the sheets %.64q: name one with --sheet", names)
+	return nil, fmt.Errorf("%w, %.64q: name one with --sheet", ErrSheets, names)
 }
