@@ -86,6 +86,15 @@ func TestStateChangesAndRenames(t *testing.T) {
 	if report.Weights != 3+2+3+3+1 || report.DeadLetters != 0 {
 		t.Errorf("want weights for every request: %v", report)
 	}
+	// The mass that an expert keeps needs format 2, though the settings do not.
+	a.ask("change w --prior b=3", "that changes 1.")
+	if export := a.state("", "export"); !strings.Contains(export, `-export","format":1`) {
+		t.Errorf("the export of streams that the release can read begins %.60s", export)
+	}
+	a.ask("rename b d w", "that changes 1.")
+	if export := a.state("", "export"); !strings.Contains(export, `-export","format":2`) {
+		t.Errorf("the export begins %.60s", export)
+	}
 	a.growInput(3)
 	a.refuses("", "publish --all", "move its state first")
 }

@@ -15,10 +15,15 @@ import (
 )
 
 // compactEagerly has the broker compact the changelog after each segment, and
-// drop its deletions and markers soon after.
+// a lone broker drop its deletions and markers soon after. Replicas compact
+// apart, so one that was down for longer than those are kept would never get them.
 func (r *rig) compactEagerly(segment time.Duration) {
+	settings := map[string]string{"segment.ms": fmt.Sprint(segment.Milliseconds()), "min.cleanable.dirty.ratio": "0"}
+	if len(r.Brokers) == 1 {
+		settings["delete.retention.ms"] = "100"
+	}
 	var changes []kadm.AlterConfig
-	for name, value := range map[string]string{"segment.ms": fmt.Sprint(segment.Milliseconds()), "min.cleanable.dirty.ratio": "0", "delete.retention.ms": "100"} {
+	for name, value := range settings {
 		changes = append(changes, kadm.AlterConfig{Name: name, Value: &value})
 	}
 	results, err := r.admin.AlterTopicConfigs(patient(r.t), changes, r.Changelog())

@@ -28,7 +28,7 @@ const longStreams = 3000
 func (run *tally) newRig(t *testing.T, cluster *apachekafka.Cluster, seed uint64) *longRig {
 	r := &longRig{rig: newRig(t, cluster.Addrs()), run: run, seed: seed, dealt: map[string]int{}}
 	r.rate, r.workload, r.random = 300, witness.NewMixedWorkload(seed, longStreams), rand.New(rand.NewPCG(seed, 1))
-	r.flags = append(r.flags, "--commit-interval=100ms", "--cache-mib=1")
+	r.flags = []string{"--session-timeout=2s", "--transaction-timeout=10s", "--cache-mib=1"}
 	return r
 }
 

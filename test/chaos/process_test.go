@@ -49,7 +49,7 @@ func TestFrozenPastTheSessionTimeout(t *testing.T) {
 func TestFrozenAlonePastTheTransactionTimeout(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, sharedBrokers(t))
-	r.flags = append(r.flags, "--transaction-timeout=3s", "--session-timeout=1m")
+	r.flags = []string{"--commit-interval=30ms", "--transaction-timeout=3s", "--session-timeout=1m"}
 	p := r.launch(1).replicas[0]
 	id := p.freezeMidTransaction()
 	eventually(t, func() error { return r.transactionEnded(id) })
