@@ -1,7 +1,7 @@
 """Opens a report in Chromium, uses it as a reader would, and prints what it saw as JSON.
 
 Usage: browser.py CHROMIUM REPORT.html [PICTURE.png]
-With a third argument, it only takes a picture of the page down to its charts.
+With a third argument, it only takes a picture of the page down to its weights.
 """
 
 import json
@@ -41,10 +41,11 @@ def overflows(page: Page, width: int) -> bool:
 
 
 def explore(page: Page) -> dict[str, Any]:
+    ink = page.evaluate(INK)
     seen: dict[str, Any] = {
-        "ink": page.evaluate(INK),
+        "ink": ink,
         "text": page.locator("body").inner_text(),
-        "tips": [point_at(page, chart) for chart in ("weights", "loss", "regret")],
+        "tips": {chart: point_at(page, chart) for chart in ink},
         "legend": page.locator(".legend:visible button").all_inner_texts(),
         "tags": page.evaluate("[...new Set([...document.all].map((node) => node.localName))]"),
         "scripts": page.locator("script").count(),
@@ -65,9 +66,10 @@ def explore(page: Page) -> dict[str, Any]:
     area.drag_to(area, source_position={"x": 100, "y": 50}, target_position={"x": 400, "y": 50})
     responds["zoom"] = picture(page, "regret") != before
 
-    if page.locator("#streams").count():
-        page.locator("#streams button").last.click()
+    if page.locator(".streams").count():
+        page.locator(".streams button").last.click()
         seen["lastStream"] = page.locator(".experts:visible h2").inner_text()
+        seen["lastTip"] = point_at(page, "values") if "values" in ink else ""
     seen["overflows"] = any(overflows(page, width) for width in (1280, 390))
     return seen
 
@@ -81,7 +83,7 @@ def main() -> None:
         browser = playwright.chromium.launch(executable_path=chromium)
         page = browser.new_page(
             offline=True,
-            viewport={"width": 1280, "height": 1036},
+            viewport={"width": 1280, "height": 900},
             device_scale_factor=1.5 if picture_path else 1,
         )
         page.on("console", lambda message: errors.append(message.text))
@@ -89,6 +91,8 @@ def main() -> None:
         page.on("request", lambda request: requests.append(request.url))
         page.goto(address)
         if picture_path:
+            height = page.locator("#weights").evaluate("(e) => e.getBoundingClientRect().bottom")
+            page.set_viewport_size({"width": 1280, "height": int(height) + 8})
             page.screenshot(path=picture_path[0])
             return
         seen = {} if errors else explore(page)

@@ -6,28 +6,32 @@ import (
 	"encoding/csv"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/squintstream/squintstream/internal/demo"
 	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
 // seen is what browser.py prints.
 type seen struct {
-	Errors, Requests   []string
-	Ink                map[string]float64
-	Text, LastStream   string
-	Tips, Legend, Tags []string
-	Scripts            int
-	Responds           map[string]bool
-	Overflows          bool
+	Errors, Requests          []string
+	Ink                       map[string]float64
+	Text, LastStream, LastTip string
+	Tips                      map[string]string // by chart
+	Legend, Tags              []string
+	Scripts                   int
+	Responds                  map[string]bool
+	Overflows                 bool
 }
 
 // browse replays input, opens its report, and checks what holds for every report.
@@ -52,12 +56,19 @@ func browse(t *testing.T, input string, flags ...string) seen {
 	if len(s.Errors)+len(s.Requests) > 0 {
 		t.Fatalf("console: %q; requests: %q", s.Errors, s.Requests)
 	}
-	for _, chart := range []string{"weights", "loss", "regret"} {
+	charts := []string{"weights", "loss", "regret"}
+	if strings.Contains(s.Text, "This page holds actuals") {
+		charts = append(charts, "values")
+	}
+	if len(s.Ink) != len(charts) {
+		t.Errorf("the charts are %v, want %q", s.Ink, charts)
+	}
+	for _, chart := range charts {
 		if s.Ink[chart] < 0.003 { // about one thin line from side to side
 			t.Errorf("the %s chart is blank: ink covers %.2g of it", chart, s.Ink[chart])
 		}
 	}
-	for _, text := range append(s.Tips, s.Text) {
+	for _, text := range s.texts() {
 		if text == "" || strings.Contains(text, "NaN") || strings.Contains(text, "undefined") {
 			t.Errorf("the page shows %q", text)
 		}
@@ -68,10 +79,12 @@ func browse(t *testing.T, input string, flags ...string) seen {
 	return s
 }
 
+func (s seen) texts() []string { return append(slices.Collect(maps.Values(s.Tips)), s.Text) }
+
 func (s seen) shows(t *testing.T, wants ...string) {
 	t.Helper()
 	for _, want := range wants {
-		if !strings.Contains(s.Text+strings.Join(s.Tips, "\n"), want) {
+		if !strings.Contains(strings.Join(s.texts(), "\n"), want) {
 			t.Errorf("the page lacks %q:\n%s\n%q", want, s.Text, s.Tips)
 		}
 	}
@@ -121,8 +134,9 @@ func names(prefix string, n int) (all []string) {
 func TestTheDemoFeedCanBeExplored(t *testing.T) {
 	feed := filepath.Join(t.TempDir(), "simulated.csv")
 	testkit.Output(t, exec.Command(testkit.Binary(t), "demo", "--save", feed))
-	s := browse(t, feed)
-	s.shows(t, "simulated.csv", "Plain average", "Best expert of each stream", "--algorithm variant", "Guarantee", "2024-12-2")
+	s := browse(t, feed, strings.Fields(demo.ReplayFlags)...)
+	s.shows(t, "simulated.csv", "Plain average", "Median", "Best expert of each stream", "Best fixed blend", "Streams won",
+		"Best settings on this file", "--algorithm variant", "Guarantee", "2024-12-2", "This page holds actuals")
 	for _, control := range []string{"total", "lines", "expert", "zoom"} {
 		if !s.Responds[control] {
 			t.Errorf("the charts ignore the %s control", control)
@@ -164,6 +178,47 @@ func TestExtremeFiles(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) { browse(t, writeCSV(t, "f.csv", records)).shows(t, "Guarantee") })
 	}
+	// With no guard, the blend goes wherever one wild forecast takes it.
+	browse(t, writeCSV(t, "f.csv", [][]string{{"actual", "a", "b"}, {"1", "2", "0"}, {"2", "1e99", "1"}, {"3", "2", "3"}}), "--delay", "0")
+}
+
+// quantiles writes a history of two models' point forecasts and quantiles at two
+// horizons. Now and then a third model sends nonsense.
+func quantiles(t *testing.T) string {
+	random := rand.New(rand.NewPCG(3, 4))
+	records := [][]string{{"time", "h", "q", "actual", "narrow", "wide", "broken"}}
+	for day := range 120 {
+		level := 100 + 20*math.Sin(float64(day)/9)
+		when, actual := time.Unix(1704067200+86400*int64(day), 0).UTC().Format(time.DateOnly), fmt.Sprint(level+5*random.NormFloat64())
+		for _, horizon := range []string{"1", "7"} {
+			for _, lane := range []struct {
+				q string
+				z float64
+			}{{"", 0}, {"0.05", -1.64}, {"0.25", -0.67}, {"0.5", 0}, {"0.75", 0.67}, {"0.95", 1.64}} {
+				broken := []string{"", "", "", "", "1e23", "inf"}[day%6]
+				records = append(records, []string{when, horizon, lane.q, actual, fmt.Sprint(level + 1 + 2*lane.z), fmt.Sprint(level - 1 + 9*lane.z), broken})
+			}
+		}
+	}
+	return writeCSV(t, "quantiles.csv", records)
+}
+
+func TestHorizonsAndQuantiles(t *testing.T) {
+	flags := []string{"--horizon", "h", "--quantile", "q", "--algorithm", "adaptive"}
+	s := browse(t, quantiles(t), flags...)
+	s.shows(t, "Point forecasts by horizon", "Quantiles by horizon", "Quantiles by quantile", "Coverage", "pinball loss", "% from broken)")
+	if s.LastStream != "Experts of stream quantiles, horizon 7, quantiles" {
+		t.Errorf("clicking the last stream shows %q", s.LastStream)
+	}
+	if !regexp.MustCompile(`(?s)^2024-0.*Actual.*0.5 quantile.*90% interval\s+[\d.]+ to [\d.]+\s+50% interval`).MatchString(s.LastTip) {
+		t.Errorf("its forecasts' tip is %q", s.LastTip)
+	}
+	if strings.Contains(s.Text, "e+") {
+		t.Errorf("a wild forecast reached the scores:\n%s", s.Text)
+	}
+	if bare := browse(t, quantiles(t), append(flags, "--no-values")...); bare.Tips["values"] != "" {
+		t.Error("the forecasts are still drawn")
+	}
 }
 
 func TestHostileNamesStayText(t *testing.T) {
@@ -177,7 +232,7 @@ func TestHostileNamesStayText(t *testing.T) {
 	if s.Scripts != 2 || slices.Contains(s.Tags, "img") {
 		t.Errorf("a name became markup: %d scripts, tags %q", s.Scripts, s.Tags)
 	}
-	if !strings.Contains(s.Tips[0], hostile[1]) {
-		t.Errorf("the tip does not spell out a name: %q", s.Tips[0])
+	if !strings.Contains(s.Tips["weights"], hostile[1]) {
+		t.Errorf("the tip does not spell out a name: %q", s.Tips["weights"])
 	}
 }
