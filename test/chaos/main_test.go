@@ -7,6 +7,7 @@ import (
 	"flag"
 	"maps"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -59,6 +60,31 @@ func must(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
+	}
+}
+
+// override joins parts of a command line, in which a later flag replaces an
+// earlier one of the same name, unless it is a list. squint refuses to guess.
+func override(parts ...[]string) []string {
+	var options [][]string // a flag with its value, or the words before the flags
+	for _, word := range slices.Concat(parts...) {
+		name, _, _ := strings.Cut(word, "=")
+		switch {
+		case !strings.HasPrefix(word, "--") && len(options) > 0:
+			options[len(options)-1] = append(options[len(options)-1], word)
+			continue
+		case name != "--topic-config" && name != "--sasl-extension":
+			options = slices.DeleteFunc(options, func(o []string) bool { return o[0] == name || strings.HasPrefix(o[0], name+"=") })
+		}
+		options = append(options, []string{word})
+	}
+	return slices.Concat(options...)
+}
+
+func TestOverride(t *testing.T) {
+	got := override(strings.Fields("state show key --a 1 --ab=2 --topic-config=x"), strings.Fields("--a=3 --ab 4 --c --topic-config=y"))
+	if want := "state show key --topic-config=x --a=3 --ab 4 --c --topic-config=y"; strings.Join(got, " ") != want {
+		t.Errorf("got %q, want %s", got, want)
 	}
 }
 

@@ -51,7 +51,7 @@ func (p *replica) folder() string { return filepath.Join(p.stateDir, p.rig.ID) }
 
 func (p *replica) arguments(flags ...string) []string {
 	r := p.rig
-	return slices.Concat([]string{cmp.Or(p.binary, r.binary), "run", "--state-dir", p.stateDir, "--http", p.http}, r.brokerFlags(), r.topicFlags(), r.flags, flags)
+	return override([]string{cmp.Or(p.binary, r.binary), "run", "--state-dir", p.stateDir, "--http", p.http}, r.brokerFlags(), r.topicFlags(), r.flags, flags)
 }
 
 func (p *replica) start(flags ...string) *replica { return p.exec(p.arguments(flags...)...) }

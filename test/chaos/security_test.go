@@ -8,7 +8,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -83,7 +82,7 @@ func (g *guarded) commands(r *rig) map[string][]string {
 
 // start runs a command, and at the test's end makes sure that it printed no secret.
 func (g *guarded) start(t *testing.T, as login, arguments []string) *testkit.Process {
-	cmd := exec.Command(testkit.Binary(t), slices.Concat(arguments, as.flags)...)
+	cmd := exec.Command(testkit.Binary(t), override(arguments, as.flags)...)
 	cmd.Env = append(os.Environ(), "SQUINT_SASL_PASSWORD="+as.password)
 	process := testkit.Launch(t, cmd)
 	key, err := os.ReadFile(g.Secure.KeyFile)
