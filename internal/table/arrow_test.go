@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -159,6 +160,15 @@ func TestDamagedBinaryFilesGiveOneLine(t *testing.T) {
 				checkRobust(t, damaged, Options{})
 			}
 		}
+	}
+}
+
+func TestAFalsePageHeaderIsRefusedUnread(t *testing.T) {
+	file := parquetBytes(t, recordsOf(t, arrow.NewSchema([]arrow.Field{field("a", floats)}, nil), `[{"a":1}]`)...)
+	// The first page's size, after its type, grows from one byte to five. The page's last bytes make room.
+	file = slices.Concat(file[:7], []byte{0xfe, 0xff, 0xff, 0xff, 0x0f}, file[8:18], file[22:])
+	if got := read(bytes.NewReader(file), Options{}); got.err == nil || !strings.Contains(got.err.Error(), "claims more than 1 GiB") {
+		t.Errorf("got %q, %v", got.records, got.err)
 	}
 }
 

@@ -1,16 +1,12 @@
 package format
 
 import (
-	"bufio"
-	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
 
 	"github.com/parquet-go/parquet-go"
-	"github.com/parquet-go/parquet-go/encoding"
 	layout "github.com/parquet-go/parquet-go/format"
 
 	"github.com/squintstream/squintstream/codec"
@@ -40,61 +36,6 @@ func openParquet(r *io.SectionReader, progress func(float64)) (p *parquetFile, e
 	p.findColumns()
 	p.cursor.parquetFile = p
 	return p, nil
-}
-
-// A plainError needs no word on damage before it.
-type plainError struct{ error }
-
-// unreadableParquet gives any failure of the library's, even a panic, as one line.
-func unreadableParquet(err *error) {
-	if cause := recover(); cause != nil {
-		*err = fmt.Errorf("%v", cause)
-	}
-	_, plain := errors.AsType[plainError](*err)
-	switch {
-	case *err == nil, *err == io.EOF, plain:
-	case errors.Is(*err, encoding.ErrNotSupported):
-		*err = fmt.Errorf("the Parquet encoding is not supported (%.200q): write the file with the default encodings", (*err).Error())
-	default:
-		*err = fmt.Errorf("the Parquet file is damaged or cut short (%.200q)", (*err).Error())
-	}
-}
-
-// checkWhole finds files that were joined end to end. The last one's footer
-// would describe the first one's pages, and the other rows would vanish.
-func checkWhole(r *io.SectionReader, meta *layout.FileMetaData) error {
-	var tail [8]byte
-	if _, err := r.ReadAt(tail[:], r.Size()-8); err != nil {
-		return err
-	}
-	described, rows := int64(len("PAR1")), int64(0)
-	for _, group := range meta.RowGroups {
-		rows += group.NumRows
-		for _, chunk := range group.Columns {
-			start := chunk.MetaData.DataPageOffset
-			if dictionary := chunk.MetaData.DictionaryPageOffset; dictionary > 0 {
-				start = dictionary
-			}
-			described = max(described, start+chunk.MetaData.TotalCompressedSize,
-				chunk.ColumnIndexOffset+int64(chunk.ColumnIndexLength), chunk.OffsetIndexOffset+int64(chunk.OffsetIndexLength))
-		}
-	}
-	if rows != meta.NumRows {
-		return fmt.Errorf("it has %d rows and should have %d", rows, meta.NumRows)
-	}
-	// The bytes that the footer does not account for are as many as the earlier files have.
-	const seam = "PAR1" + parquetStart
-	spare := r.Size() - 8 - int64(binary.LittleEndian.Uint32(tail[:])) - described
-	start := bufio.NewReaderSize(io.NewSectionReader(r, 0, max(0, spare)+int64(len(seam))), chunkBytes)
-	for {
-		window, err := start.Peek(chunkBytes)
-		if bytes.Contains(window, []byte(seam)) {
-			return plainError{errors.New("the file is several Parquet files joined end to end: name the files themselves, or their folder")}
-		} else if err != nil {
-			return nil
-		}
-		_, _ = start.Discard(chunkBytes - len(seam)) // they were peeked at
-	}
 }
 
 func (p *parquetFile) columns() []*Column { return p.heads }
@@ -159,7 +100,10 @@ func (c *parquetCursor) openGroup() {
 	c.chunks, c.cells = make([]*parquetChunk, len(c.leaves)), make([]Cell, len(c.leaves), len(c.heads))
 	for i, leaf := range c.leaves {
 		if head := c.heads[i]; leaf.load != nil && head.Use != Unused && (head.Use != Glanced || head.Declared != List) {
-			c.chunks[i] = &parquetChunk{parquetLeaf: leaf, chunk: group.ColumnChunks()[leaf.index], codec: c.file.Metadata().RowGroups[c.group].Columns[leaf.index].MetaData.Codec}
+			c.chunks[i] = &parquetChunk{
+				parquetLeaf: leaf, chunk: group.ColumnChunks()[leaf.index],
+				file: c.file, meta: &c.file.Metadata().RowGroups[c.group].Columns[leaf.index].MetaData,
+			}
 		}
 	}
 	c.left = group.NumRows()
@@ -180,7 +124,8 @@ func (c *parquetCursor) closeGroup() {
 type parquetChunk struct {
 	parquetLeaf
 	chunk  parquet.ColumnChunk
-	codec  layout.CompressionCodec
+	file   io.ReaderAt
+	meta   *layout.ColumnMetaData
 	pages  parquet.Pages
 	page   parquet.Page
 	reader parquet.ValueReader
@@ -194,11 +139,11 @@ func (c *parquetChunk) fill() (err error) {
 	if len(c.values) > 0 {
 		return nil
 	}
-	if c.codec == layout.LZO || c.codec == layout.Lz4 {
-		return fmt.Errorf("the compression %s cannot be read: write the file with snappy or zstd", c.codec)
-	}
 	defer unreadableParquet(&err)
 	if c.pages == nil {
+		if err := checkPages(c.file, c.meta, c.chunk.Type().Length()); err != nil {
+			return err
+		}
 		c.pages = c.chunk.Pages()
 	}
 	for {
