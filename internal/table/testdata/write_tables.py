@@ -104,12 +104,16 @@ pq.write_table(
 )
 with gzip.open("pyarrow.csv.gz", "wb") as file:
     pyarrow.csv.write_csv(table, file)
-pq.write_table(table, "pyarrow-split.parquet", use_dictionary=False, use_byte_stream_split=["a", "b"])
+pq.write_table(
+    table, "pyarrow-split.parquet", use_dictionary=False, use_byte_stream_split=["a", "b"]
+)
 pq.write_table(tables["lists"], "pyarrow-old-lists.parquet", use_compliant_nested_type=False)
 pq.write_table(tables["decimal"], "pyarrow-int-decimal.parquet", store_decimal_as_integer=True)
 
 # These are stored as numbers, and are none.
-others = frame.assign(lead=pd.to_timedelta([1, 2, 3], "D"), month=pd.period_range("2024-01", periods=3, freq="M"))
+others = frame.assign(
+    lead=pd.to_timedelta([1, 2, 3], "D"), month=pd.period_range("2024-01", periods=3, freq="M")
+)
 others.to_parquet("pandas-periods.parquet")
 pyarrow.feather.write_feather(others, "pandas-periods.feather")
 frame.to_json("pandas.json", orient="records", date_format="iso", indent=2)
