@@ -3,5 +3,5 @@
 //
 // A folder of testdata is never changed. For a new format, add one with
 //
-//	go test ./test/formats -run TestWrite -write testdata/v2
+//	go test ./test/formats -run TestWrite -write testdata/v3
 package formats

@@ -13,10 +13,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/google/go-cmp/cmp"
-	"github.com/google/go-cmp/cmp/cmpopts"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/backup"
 	"github.com/squintstream/squintstream/internal/changelog"
 	"github.com/squintstream/squintstream/internal/kafka"
@@ -27,7 +26,7 @@ import (
 var (
 	writeTo = flag.String("write", "", "write this version's formats to a new folder")
 
-	names   = topics.Names{App: "squint", Input: "losses", Output: "weights"}
+	names   = topics.Names{App: "squint", Input: "losses", Output: "weights", Blends: "blends"}
 	plan    = topics.Plan{Partitions: partitions}
 	quiet   = slog.New(slog.DiscardHandler)
 	inPlace = kgo.RecordPartitioner(kgo.ManualPartitioner())
@@ -59,13 +58,8 @@ func TestEveryReleasedFormatContinues(t *testing.T) {
 					t.Errorf("the folder was not used as it is:\n%s", log)
 				}
 
-				var got []*kgo.Record
-				s.must(s.app.Read(t.Context(), s.app.Output, func(r *kgo.Record) { got = append(got, r) }))
-				want := s.bySource(s.load(filepath.Join(dir, weightsFile)))
-				// Another build or CPU may round differently.
-				if diff := cmp.Diff(want, s.bySource(got), cmpopts.EquateApprox(1e-9, 1e-12), cmpopts.EquateNaNs()); diff != "" || len(got) != len(want) {
-					t.Errorf("%d answers, want %d:\n%s", len(got), len(want), diff)
-				}
+				compare(s, s.app.Output, filepath.Join(dir, weightsFile), codec.DecodeWeights)
+				compare(s, s.app.Blends, filepath.Join(dir, blendsFile), codec.DecodeBlends)
 			})
 		}
 	}
@@ -125,7 +119,7 @@ func TestWrite(t *testing.T) {
 	if *writeTo == "" {
 		t.Skip("it runs only with -write")
 	}
-	s, workload := newSite(t), witness.NewWorkload(1, 10)
+	s, workload := newSite(t), witness.NewMixedWorkload(1, 24)
 	s.must(os.Mkdir(*writeTo, 0o755)) // fails if the folder exists
 	save := func(name string, records []record) {
 		slices.SortStableFunc(records, func(a, b record) int { return int(a.Partition - b.Partition) })
@@ -142,9 +136,9 @@ func TestWrite(t *testing.T) {
 	}
 
 	// Two runs, so that the folder has both a table and a log.
+	s.learn(workload.Take(200))
 	s.learn(workload.Take(50))
-	s.learn(workload.Take(20))
-	before, answered := s.dump(s.app.Input), s.dump(s.app.Output)
+	before, answered, blended := s.dump(s.app.Input), s.dump(s.app.Output), s.dump(s.app.Blends)
 	save(beforeFile, before)
 	save(changelogFile, s.dump(s.app.Changelog()))
 	s.must(os.CopyFS(filepath.Join(*writeTo, folderName), os.DirFS(s.stateDir)))
@@ -155,10 +149,11 @@ func TestWrite(t *testing.T) {
 	s.must(snapshot.Export(&export))
 	s.must(os.WriteFile(filepath.Join(*writeTo, exportFile), export.Bytes(), 0o644))
 
-	s.learn(workload.Take(50))
+	s.learn(workload.Take(200))
 	save(afterFile, since(before, s.dump(s.app.Input)))
 	weights := since(answered, s.dump(s.app.Output))
 	save(weightsFile, weights)
+	save(blendsFile, since(blended, s.dump(s.app.Blends)))
 	s.must(snapshot.Each(func(e backup.Entry) error {
 		if !slices.ContainsFunc(weights, func(r record) bool { return string(r.Key) == e.Stream }) {
 			t.Errorf("the later input leaves the state of stream %q untested", e.Stream)

@@ -12,10 +12,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/embedded"
 	"github.com/squintstream/squintstream/internal/testing/witness"
 	"github.com/squintstream/squintstream/operator"
@@ -30,6 +31,7 @@ const (
 	beforeFile    = "before.jsonl"  // the input from which those three were learned
 	afterFile     = "after.jsonl"   // more input
 	weightsFile   = "weights.jsonl" // the release's answers to it
+	blendsFile    = "blends.jsonl"  // and, from format 2 on, its blends
 )
 
 const partitions = 2
@@ -59,7 +61,7 @@ func newSite(t *testing.T) *site {
 	}))
 	s.must(err)
 	t.Cleanup(broker.Close)
-	s.app = witness.App{Brokers: []string{broker.Addr()}, ID: "squint", Input: "losses", Output: "weights"}
+	s.app = witness.App{Brokers: []string{broker.Addr()}, ID: "squint", Input: "losses", Output: "weights", Blends: "blends"}
 	return s
 }
 
@@ -79,7 +81,7 @@ func (s *site) learn(records []*kgo.Record, options ...kgo.Opt) string {
 	ended := make(chan error, 1)
 	go func() {
 		ended <- operator.Run(ctx, operator.Config{
-			Cluster: client.Cluster{Brokers: s.app.Brokers}, Partitions: partitions, StateDir: s.stateDir,
+			Cluster: client.Cluster{Brokers: s.app.Brokers}, Partitions: partitions, StateDir: s.stateDir, Blends: s.app.Blends,
 			Logger: slog.New(slog.NewTextHandler(&log, nil)),
 		})
 	}()
@@ -112,19 +114,31 @@ func (s *site) load(path string) (records []*kgo.Record) {
 	return records
 }
 
-// bySource decodes the output's records. A tombstone has no rounds.
-func (s *site) bySource(records []*kgo.Record) map[string][]codec.Weights {
-	answers := map[string][]codec.Weights{}
-	for _, r := range records {
-		var rounds []codec.Weights
-		if r.Value != nil {
-			var err error
-			rounds, err = codec.DecodeWeights(r.Value)
-			s.must(err)
-		}
-		answers[string(r.Key)+"@"+string(r.Headers[0].Value)] = rounds
+// compare checks a topic against the answers in a file, which may be absent if
+// there are none. A tombstone has no rows.
+func compare[Row any](s *site, topic, path string, decode func([]byte) ([]Row, error)) {
+	var got, want []*kgo.Record
+	s.must(s.app.Read(s.Context(), topic, func(r *kgo.Record) { got = append(got, r) }))
+	if _, err := os.Stat(path); err == nil || topic == s.app.Output {
+		want = s.load(path)
 	}
-	return answers
+	bySource := func(records []*kgo.Record) map[string][]Row {
+		answers := map[string][]Row{}
+		for _, r := range records {
+			var rows []Row
+			if r.Value != nil {
+				var err error
+				rows, err = decode(r.Value)
+				s.must(err)
+			}
+			answers[string(r.Key)+"@"+string(r.Headers[0].Value)] = rows
+		}
+		return answers
+	}
+	// Another build or CPU may round differently.
+	if diff := cmp.Diff(bySource(want), bySource(got), cmpopts.EquateApprox(1e-9, 1e-12), cmpopts.EquateNaNs()); diff != "" || len(got) != len(want) {
+		s.Errorf("%d answers on %s, want %d:\n%s", len(got), topic, len(want), diff)
+	}
 }
 
 // A checkpoint holds its topics' ids, and a broker cannot be told which ids to
