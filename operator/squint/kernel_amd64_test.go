@@ -36,7 +36,9 @@ func TestKernelsAgree(t *testing.T) {
 		game := newWildGame(seed)
 		for name, mass := range game.settings.Prior {
 			// A weight of just 1e-12 puts a miss on the border of counting as exact.
-			game.settings.Prior[name] = min(max(mass, 3*minMass), maxMass/3)
+			if game.settings.Format() > 1 {
+				game.settings.Prior[name] = min(max(mass, 3*minMass), maxMass/3)
+			}
 		}
 		vector := mustNew(t, game.settings)
 		tolerance := 1e-10

@@ -56,20 +56,17 @@ func packageFacts(pkg *types.Package) (facts []string) {
 }
 
 func typeFacts(named types.Type) (facts []string) {
-	handle := false // used only through pointers, so that nobody compares its values
 	if fields, ok := named.Underlying().(*types.Struct); ok {
 		facts = append(facts, "type struct")
-		handle = types.NewMethodSet(named).Len() == 0
 		for field := range fields.Fields() {
 			if field.Exported() {
-				handle = false
 				facts = append(facts, "field "+field.Name()+" "+spell(field.Type()))
 			}
 		}
 	} else { // whole, so that an interface may not gain a method either
 		facts = append(facts, "type "+spell(named.Underlying()))
 	}
-	if types.Comparable(named) && !handle {
+	if types.Comparable(named) {
 		facts = append(facts, "comparable")
 	}
 	for receiver, typ := range map[string]types.Type{"method": named, "pointer method": types.NewPointer(named)} {
