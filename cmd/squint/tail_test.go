@@ -127,7 +127,11 @@ func testTailOfLiveStreams(t *testing.T, format string) {
 	}()
 	select {
 	case <-ready:
-		t.Cleanup(func() { <-ended })
+		t.Cleanup(func() {
+			if err := <-ended; err != nil {
+				t.Error(err)
+			}
+		})
 	case err := <-ended:
 		t.Fatal(err)
 	}

@@ -92,8 +92,8 @@ func (d *display) conclude() error {
 			for _, value := range row.Values {
 				mean += value / float64(len(row.Values))
 			}
-			blend += math.Pow(d.issued[i][day]-row.Actual, 2)
-			average += math.Pow(mean-row.Actual, 2)
+			miss, plainMiss := d.issued[i][day]-row.Actual, mean-row.Actual
+			blend, average = blend+miss*miss, average+plainMiss*plainMiss
 		}
 	}
 	rmse := func(sum float64) string { return render.Number(math.Sqrt(sum / float64(days*len(d.feed)))) }

@@ -67,7 +67,7 @@ func (l *loader) chooseOrder() error {
 	l.byTime = s.HasTime && !s.HasRound || byIssue
 	if l.actuals != nil {
 		has := l.actuals.Shape()
-		if l.byTime = l.byTime || !has.HasRound; l.byTime && !(has.HasTime && s.HasTime) || s.IssuedInRounds && l.byTime {
+		if l.byTime = l.byTime || !has.HasRound; l.byTime && (!has.HasTime || !s.HasTime || s.IssuedInRounds) {
 			return fmt.Errorf("%s and its actuals cannot be joined: give both a column of times, or both one of rounds", name)
 		}
 	}

@@ -192,12 +192,12 @@ func (w *watch) during(read func() (table.Record, error)) func() (table.Record, 
 	checked := 16
 	return func() (table.Record, error) {
 		record, err := read()
-		switch {
-		case err == nil:
+		switch err {
+		case nil:
 			if w.add(record, w.table); w.twins.repeats >= checked {
 				checked, err = 2*checked, w.check()
 			}
-		case err == io.EOF:
+		case io.EOF:
 			if err = cmp.Or(w.check(), err); err == io.EOF {
 				w.tell()
 			}

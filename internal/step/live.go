@@ -81,7 +81,7 @@ func (t *liveTurn) end(rejection *codec.Rejection) (codec.State, Result) {
 // retirements must not happen again: an expert may have rejoined since.
 func (t liveTurn) isRetry() bool {
 	t.sink = sink{}
-	t.play(nil)
+	_ = t.play(nil) // a retry that is wholly stale is rejected, and is one all the same
 	return t.repeats && !t.draft.Changed
 }
 

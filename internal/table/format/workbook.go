@@ -14,8 +14,8 @@ import (
 
 // A workbook is what the parts of an Excel file say about all its sheets.
 //
-// It is read here and not by excelize, whose streaming reader holds the whole
-// file in memory, and gives either a cell's exact number or its being a date.
+// It is read here and not by excelize, whose streaming reader gives each cell as
+// text, either raw or formatted: a number in full, or its being a date, but not both.
 type workbook struct {
 	archive  *zip.Reader
 	sheets   []sheetPart
