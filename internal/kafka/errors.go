@@ -57,7 +57,7 @@ const (
 	evicted                 // the group has moved on to another generation
 )
 
-const seeACLs = "; docs/security.md lists the ACLs needed"
+const seeACLs = "; docs/clusters.md lists the ACLs needed"
 
 var codes = map[kafkago.Error]struct {
 	reaction reaction

@@ -21,10 +21,10 @@ import (
 // An acl is one operation on one resource, as the manual spells them.
 type acl struct{ kind, name, operation string }
 
-// documented returns the ACLs that docs/security.md lists for a command, so
+// documented returns the ACLs that docs/clusters.md lists for a command, so
 // that the manual itself is what these tests prove.
 func documented(t *testing.T, command string) (acls []acl) {
-	page, err := os.ReadFile(filepath.Join(testkit.Root(), "docs", "security.md"))
+	page, err := os.ReadFile(filepath.Join(testkit.Root(), "docs", "clusters.md"))
 	must(t, err)
 	for line := range strings.Lines(strings.ReplaceAll(string(page), "`", "")) {
 		cells := strings.Split(strings.Trim(line, "| \n"), " | ")
@@ -38,7 +38,7 @@ func documented(t *testing.T, command string) (acls []acl) {
 		}
 	}
 	if len(acls) == 0 {
-		t.Fatalf("docs/security.md lists no ACLs for %s", command)
+		t.Fatalf("docs/clusters.md lists no ACLs for %s", command)
 	}
 	return acls
 }

@@ -1,6 +1,6 @@
 # Values for a Strimzi cluster "my-cluster" with a TLS listener on port 9093 that asks for
 # SCRAM-SHA-512, and a KafkaUser "squint". Both Secrets are used as Strimzi writes them, and must
-# be in the release's namespace. docs/security.md lists the ACLs that the user needs.
+# be in the release's namespace. docs/clusters.md lists the ACLs that the user needs.
 kafka:
   brokers: my-cluster-kafka-bootstrap:9093
   tls:
