@@ -72,7 +72,6 @@ func (a *answerer) answer(record *kafka.Record) error {
 	if err != nil {
 		return err
 	}
-	was := extentOf(state)
 	txn.strangers = txn.strangers || state == nil
 	result := step.Result{Deleted: record.Value == nil}
 	if !result.Deleted {
@@ -85,7 +84,7 @@ func (a *answerer) answer(record *kafka.Record) error {
 	if result.Deleted {
 		txn.weights.Add(record.Key, nil, source)
 		if state != nil {
-			a.change(record.Key, at, was, nil, health{math.NaN(), math.NaN(), math.NaN()})
+			a.change(record.Key, at, nil, health{math.NaN(), math.NaN(), math.NaN()})
 		}
 		return nil
 	}
@@ -95,7 +94,7 @@ func (a *answerer) answer(record *kafka.Record) error {
 		txn.reject(record, source, result.Rejection)
 	}
 	if result.Changed {
-		a.change(record.Key, at, was, result.State, health{result.Regret, result.Bound, result.TopWeight})
+		a.change(record.Key, at, result.State, health{result.Regret, result.Bound, result.TopWeight})
 	}
 	txn.note(&result)
 	return nil
@@ -133,8 +132,9 @@ func (a *answerer) admit(record *kafka.Record) *codec.Rejection {
 
 // whereabouts are what find learned of a stream.
 type whereabouts struct {
-	place int  // in the open transaction, or -1
-	busy  bool // whether it is worth keeping decoded
+	place int    // in the open transaction, or -1
+	was   extent // as the step found it
+	busy  bool   // whether it is worth keeping decoded
 }
 
 // find returns a stream's state, or nil if it has none.
@@ -145,7 +145,7 @@ func (a *answerer) find(stream []byte) (state *codec.State, at whereabouts, err 
 		if !changed {
 			continue
 		}
-		if state = txn.decoded[place]; txn == a.open {
+		if state, at.was = txn.decoded[place], txn.extents[place]; txn == a.open {
 			at.place = place
 		}
 		if at.busy = state != nil || txn == a.open; state == nil {
@@ -160,6 +160,7 @@ func (a *answerer) find(stream []byte) (state *codec.State, at whereabouts, err 
 	if err == nil {
 		state, err = decode(stream, record)
 	}
+	at.was = extentOf(state)
 	return state, at, err
 }
 
@@ -190,8 +191,8 @@ func extentOf(state *codec.State) extent {
 }
 
 // change gives a stream its new state, or none, in the open transaction.
-func (a *answerer) change(stream []byte, at whereabouts, was extent, state *codec.State, h health) {
-	txn, is := a.open, extentOf(state)
+func (a *answerer) change(stream []byte, at whereabouts, state *codec.State, h health) {
+	txn, was, is := a.open, at.was, extentOf(state)
 	a.checkpoint.Streams += is.streams - was.streams
 	a.checkpoint.OpenRounds += is.openRounds - was.openRounds
 	keep := at.busy && state != nil
@@ -204,10 +205,11 @@ func (a *answerer) change(stream []byte, at whereabouts, was extent, state *code
 		record := a.pack(stream, packed, was.streams == 0)
 		at.place = len(txn.records)
 		txn.places[record.Stream()] = at.place
-		txn.records, txn.health = append(txn.records, record), append(txn.health, h)
+		txn.records, txn.extents, txn.health = append(txn.records, record), append(txn.extents, is), append(txn.health, h)
 		txn.stateBytes += len(stream) + is.bytes
 	} else {
 		txn.stateBytes += is.bytes - was.bytes
+		txn.extents[at.place] = is
 		if state == nil || !math.IsNaN(h.topWeight) { // a message that only brought forecasts says nothing of it
 			txn.health[at.place] = h
 		}

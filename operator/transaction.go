@@ -18,6 +18,7 @@ type transaction struct {
 	// again is busy: it is packed by the seal, however many rounds it sees, and
 	// stays decoded for as long as each transaction changes it.
 	records        []changelog.Record
+	extents        []extent
 	places         map[string]int
 	decoded        map[int]*codec.State // by place; the answerer's alone, even after the seal
 	stateBytes     int                  // a bound on those records
@@ -37,6 +38,7 @@ func newTransaction(layout topics.Layout, partition int32, compression kafka.Com
 		deadLetters: layout.DeadLetters.Outbox(partition, compression),
 		states:      layout.Changelog.Outbox(partition, compression),
 		records:     make([]changelog.Record, 0, streams),
+		extents:     make([]extent, 0, streams),
 		places:      make(map[string]int, streams),
 		decoded:     map[int]*codec.State{},
 		tally:       tally{health: make([]health, 0, streams)},

@@ -139,16 +139,12 @@ func (c *Cache) Tend(ctx context.Context) error {
 	return nil
 }
 
-// replayFactor is how many records a crash may replay for each stream in
-// memory. Saving that often costs little beside the commits themselves.
-const replayFactor = 8
-
 func (c *Cache) wantsSave() bool {
 	if c.due.IsZero() {
 		return false
 	}
 	crowded := c.bytes > c.options.Bytes && c.waiting > c.options.Bytes/2
-	return crowded || c.position.Offset-c.begunAt > replayFactor*int64(len(c.records)) || !time.Now().Before(c.due)
+	return crowded || !time.Now().Before(c.due)
 }
 
 func (c *Cache) begin(ctx context.Context) {

@@ -195,36 +195,18 @@ func TestNoSaveFollowsOneThatWasAbandoned(t *testing.T) {
 	}
 }
 
-func TestTheTailIsBounded(t *testing.T) {
-	settle := func(cache *Cache) {
-		for cache.begun != cache.done {
-			<-cache.Needs()
-			must(t, cache.Tend(t.Context()))
-		}
+func TestASaveComesInTimeWithoutAnotherCommit(t *testing.T) {
+	s := newStory(t, 3, 100, 10, 2)
+	folder, cache := newCache(t, vfs.NewMem(), 1<<20, 50*time.Millisecond)
+	must(t, s.play(t.Context(), t, cache))
+	for cache.Unsaved() > 0 {
+		<-cache.Needs()
+		must(t, cache.Tend(t.Context()))
 	}
-	t.Run("in time", func(t *testing.T) {
-		s := newStory(t, 3, 100, 10, 2)
-		folder, cache := newCache(t, vfs.NewMem(), 1<<20, 50*time.Millisecond)
-		must(t, s.play(t.Context(), t, cache))
-		for cache.Unsaved() > 0 {
-			<-cache.Needs()
-			must(t, cache.Tend(t.Context()))
-		}
-		if saved := s.checkPrefix(t, folder); saved != 3 {
-			t.Errorf("%d commits were saved", saved)
-		}
-		must(t, errors.Join(cache.Flush(t.Context()), folder.Close()))
-	})
-	t.Run("in records", func(t *testing.T) {
-		s := newStory(t, 500, 5, 5, 2)
-		folder, cache := newCache(t, vfs.NewMem(), 1<<20, time.Hour)
-		must(t, s.play(t.Context(), t, cache))
-		settle(cache)
-		if tail := 500 - s.checkPrefix(t, folder); tail > replayFactor*5 || tail != cache.Unsaved() || cache.begun > 20 {
-			t.Errorf("after %d saves the tail is %d, and is said to be %d", cache.begun, tail, cache.Unsaved())
-		}
-		must(t, errors.Join(cache.Flush(t.Context()), folder.Close()))
-	})
+	if saved := s.checkPrefix(t, folder); saved != 3 {
+		t.Errorf("%d commits were saved", saved)
+	}
+	must(t, errors.Join(cache.Flush(t.Context()), folder.Close()))
 }
 
 func TestWhatIsCountedIsAboutWhatIsHeld(t *testing.T) {

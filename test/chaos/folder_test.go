@@ -8,6 +8,9 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+
+	"github.com/squintstream/squintstream/internal/testing/testkit"
+	"github.com/squintstream/squintstream/internal/testing/witness"
 )
 
 func TestFolderDeleted(t *testing.T) {
@@ -89,6 +92,35 @@ func TestDiskFull(t *testing.T) {
 	r.strike((*replica).fillDisk, (*replica).fillDisk)
 	if rebuilds := r.replicas[0].rebuilds(); rebuilds > 0 {
 		t.Errorf("%d rebuilds once there was room again", rebuilds)
+	}
+	r.verify()
+}
+
+// With many streams, a restore writes tables of its own making.
+func TestTheReleaseOpensAFolderThatWasRestoredInBulk(t *testing.T) {
+	t.Parallel()
+	const streams = 8000
+	r := releasedRig(t, testkit.Binary(t))
+	r.partitions, r.workload = 1, witness.NewWorkload(*seed, streams)
+	p := r.add().start()
+	r.send(3 * streams)
+	r.drain()
+	p.stop()
+	must(t, os.RemoveAll(p.folder()))
+	p.start()
+	must(t, p.WaitReady(patient(t), p.http))
+	held := p.total("squint_streams")
+	p.stop()
+	if tables, _ := filepath.Glob(filepath.Join(p.folder(), "*.sst")); len(tables) < 3 {
+		t.Fatalf("the restore left only the tables %v", tables)
+	}
+
+	r.binary, r.AnyDetail = releasedBinary(t), true
+	p.start()
+	r.send(streams)
+	r.drain()
+	if p.restored() > 0 || p.rebuilds() > 0 || held < streams/2 {
+		t.Errorf("for %d streams, the release restored %d records, with %d rebuilds", held, p.restored(), p.rebuilds())
 	}
 	r.verify()
 }

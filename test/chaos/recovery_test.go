@@ -7,6 +7,8 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/squintstream/squintstream/internal/testing/witness"
 )
 
 // longTimeouts keep a busy machine from causing rebalances.
@@ -22,19 +24,24 @@ func patientRig(t *testing.T) *rig {
 // for its predecessor's session to end.
 func TestOnlyTheTailIsReplayedAfterAKill(t *testing.T) {
 	t.Parallel()
-	r := patientRig(t).launch(1)
-	p := r.replicas[0]
-	const history = 3000
+	const history = 20_000
+	r := patientRig(t)
+	r.workload = witness.NewWorkload(*seed, history)
+	p := r.add().start()
+	for written := 0; written < history; written = r.changelogRecords() {
+		r.send(history / 2)
+		r.drain()
+	}
 	eventually(t, func() error {
-		if written := r.changelogRecords(); written < history {
-			time.Sleep(500 * time.Millisecond)
-			return fmt.Errorf("the changelog has only %d records", written)
+		if unsaved := p.total("squint_unsaved_records"); unsaved > 0 {
+			return fmt.Errorf("%d records are not saved", unsaved)
 		}
 		return nil
 	})
+	r.feed()
 	for _, fault := range []func(*replica){(*replica).crash, (*replica).crashMidTransaction, (*replica).crash} {
 		r.strike(fault)
-		// Pebble may lose the last block of its log, and a transaction on each partition.
+		// A fifth is eight seconds of the feed, and a save comes within five.
 		if restored := p.restored(); restored > history/5 || p.rebuilds() > 0 {
 			t.Errorf("replayed %d of over %d records, with %d rebuilds", restored, history, p.rebuilds())
 		}
