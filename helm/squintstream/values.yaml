@@ -89,9 +89,9 @@ operator:
   commitInterval: 100ms
   sessionTimeout: 10s
   transactionTimeout: 30s
-  # --cache-mib: memory for the streams in use. Empty means what resources.limits.memory has room
-  # for, or 64 with no limit.
-  cacheMiB: ""
+  # --cache-mib: memory for the streams in use. With many streams set it to auto, which is what
+  # resources.limits.memory has room for, or 64 with no limit.
+  cacheMiB: 64
   # --log-level: debug, info, warn or error. --log-format: text or json.
   logLevel: info
   logFormat: json
@@ -131,7 +131,7 @@ persistence:
   # Empty means the cluster's default class.
   storageClass: ""
 
-# GOMEMLIMIT is set to 85% of the memory limit, and operator.cacheMiB follows the limit too.
+# GOMEMLIMIT is set to 85% of the memory limit, and operator.cacheMiB=auto follows the limit too.
 resources:
   requests:
     cpu: 250m

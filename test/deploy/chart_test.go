@@ -185,7 +185,7 @@ func TestFirstReleasesValuesStillRender(t *testing.T) {
 	}
 	write(t, filepath.Join(upgraded, "values.yaml"), read(t, inCheckout("test/deploy/testdata/values-0.1.0.yaml")))
 	got := renderAs(t, "prod", "squint", upgraded, secured...).text
-	if diff := cmp.Diff(render(t, set(secured, "operator.cacheMiB=64")...).text, got); diff != "" {
+	if diff := cmp.Diff(render(t, secured...).text, got); diff != "" {
 		t.Errorf("manifests (-today's defaults +the first release's):\n%s", diff)
 	}
 }
@@ -193,11 +193,12 @@ func TestFirstReleasesValuesStillRender(t *testing.T) {
 func TestValuesBecomePlainText(t *testing.T) {
 	for _, c := range []struct{ values, variable, want string }{
 		{`{operator: {cacheMiB: 1000000}}`, "SQUINT_CACHE_MIB", "1000000"},
-		{`{}`, "SQUINT_CACHE_MIB", "499"},
-		{`{resources: {limits: {memory: 512Mi}}}`, "SQUINT_CACHE_MIB", "192"},
-		{`{resources: {limits: {memory: 128Mi}}}`, "SQUINT_CACHE_MIB", "16"},
-		{`{resources: {limits: {memory: 2Ti}}}`, "SQUINT_CACHE_MIB", "1258176"},
-		{`{resources: {limits: null}}`, "SQUINT_CACHE_MIB", ""},
+		{`{}`, "SQUINT_CACHE_MIB", "64"},
+		{`{operator: {cacheMiB: auto}}`, "SQUINT_CACHE_MIB", "499"},
+		{`{operator: {cacheMiB: auto}, resources: {limits: {memory: 512Mi}}}`, "SQUINT_CACHE_MIB", "192"},
+		{`{operator: {cacheMiB: auto}, resources: {limits: {memory: 128Mi}}}`, "SQUINT_CACHE_MIB", "16"},
+		{`{operator: {cacheMiB: auto}, resources: {limits: {memory: 2Ti}}}`, "SQUINT_CACHE_MIB", "1258176"},
+		{`{operator: {cacheMiB: auto}, resources: {limits: null}}`, "SQUINT_CACHE_MIB", ""},
 		{`{learner: {algorithm: adaptive}}`, "SQUINT_ALGORITHM", "adaptive"},
 		{`{learner: {guard: off}}`, "SQUINT_GUARD", "off"},
 		{`{learner: {guard: "off"}}`, "SQUINT_GUARD", "off"},

@@ -53,7 +53,7 @@ which is the default of `run` and no choice for `send`.
   "SQUINT_COMMIT_INTERVAL" $operator.commitInterval
   "SQUINT_SESSION_TIMEOUT" $operator.sessionTimeout
   "SQUINT_TRANSACTION_TIMEOUT" $operator.transactionTimeout
-  "SQUINT_CACHE_MIB" (default (include "squintstream.cacheMiB" .) $operator.cacheMiB)
+  "SQUINT_CACHE_MIB" (ternary (include "squintstream.cacheMiB" .) $operator.cacheMiB (eq (toString $operator.cacheMiB) "auto"))
   "SQUINT_LOG_LEVEL" $operator.logLevel
   "SQUINT_LOG_FORMAT" $operator.logFormat
   "SQUINT_HTTP" (printf ":%d" (int $operator.httpPort))
