@@ -143,7 +143,11 @@ func (c *statePruneCmd) Run(ctx context.Context, out streams) error {
 		if err != nil {
 			return err
 		}
-		if !c.Delete || listed.Streams == 0 {
+		if listed.Streams == 0 {
+			_, _ = fmt.Fprintf(out.stderr, "Found 0 streams unchanged for %s.\n", c.Idle)
+			return nil
+		}
+		if !c.Delete {
 			_, _ = fmt.Fprintf(out.stderr, "Found %s unchanged for %s. Nothing is deleted without --delete.\n", render.Count(listed.Streams, "stream"), c.Idle)
 			return nil
 		}

@@ -133,7 +133,8 @@ func (l *layout) guessNixtla() {
 	}
 }
 
-var intervalName = regexp.MustCompile(`^(.+)-(?:median|(lo|hi)-(\d\d?(?:\.\d+)?))$`)
+// Warehouses change a name's case, and they and R replace its dashes.
+var intervalName = regexp.MustCompile(`(?i)^(.+?)(?:-median|[-_. ](lo|hi)[-_. ](\d\d?(?:\.\d+)?))$`)
 
 // cutInterval reads a name such as ETS-lo-90. The quantile is 0 for any other.
 func cutInterval(name string) (model string, quantile float64) {
@@ -142,7 +143,7 @@ func cutInterval(name string) (model string, quantile float64) {
 		return name, 0
 	}
 	level, _ := strconv.ParseFloat(m[3], 64) // 0 for the median
-	if m[2] == "lo" {
+	if strings.EqualFold(m[2], "lo") {
 		level = -level
 	}
 	return m[1], plainQuantile((100 + level) / 200)
