@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // The message was read before the replica could have heard of the change, and
@@ -40,9 +41,22 @@ func TestNoUnknownStreamIsAnsweredOnceTheInputHasGrown(t *testing.T) {
 	}
 }
 
+// delete also waits for the broker, which takes writes for a moment after the
+// controller has answered.
 func (r *rig) delete(topic string) {
-	_, err := r.admin.DeleteTopic(r.ctx, topic)
+	client, err := r.app.Client()
 	r.must(err)
+	defer client.Close()
+	id := func() [16]byte { // zero if there is no such topic
+		request := kmsg.MetadataRequest{Topics: []kmsg.MetadataRequestTopic{{Topic: &topic}}}
+		response, err := request.RequestWith(r.ctx, client)
+		r.must(err)
+		return response.Topics[0].TopicID
+	}
+	old := id()
+	_, err = r.admin.DeleteTopic(r.ctx, topic)
+	r.must(err)
+	r.until("the topic is gone", func() bool { return id() != old })
 }
 
 func TestADeletedTopicIsNamed(t *testing.T) {
