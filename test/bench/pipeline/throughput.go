@@ -19,7 +19,7 @@ type heat struct {
 	field             []contestant
 	squintFlags       []string
 
-	// The best that was found for Kafka Streams at this size; see docs/performance.md.
+	// Kafka Streams does best with a record cache that holds every stream.
 	peerHeapMiB, peerCacheMiB int
 
 	// Squint's targets, as ratios to Kafka Streams unless they say otherwise. Zero is none.
@@ -29,12 +29,12 @@ type heat struct {
 
 var heats = []heat{
 	{
-		part: "100k", streams: 100_000, messages: 4_000_000, field: []contestant{squint, peer},
-		peerHeapMiB: 768, peerCacheMiB: 64, perCPUSecond: 2.5, perSecond: 1.5, memory: 0.25,
+		part: "100k", streams: 100_000, messages: 4_500_000, field: []contestant{squint, peer},
+		peerHeapMiB: 768, peerCacheMiB: 256, perCPUSecond: 2.5, perSecond: 1.5, memory: 0.25,
 	},
 	{
-		part: "1m", streams: 1_000_000, messages: 3_000_000, field: []contestant{squint, peer}, squintFlags: rig.CacheFor512MiB,
-		peerHeapMiB: 768, peerCacheMiB: 64, perCPUSecond: 1.25, withinMiB: 512,
+		part: "1m", streams: 1_000_000, messages: 4_000_000, field: []contestant{squint, peer}, squintFlags: rig.CacheFor512MiB,
+		peerHeapMiB: 4096, peerCacheMiB: 1536, perCPUSecond: 1.25, withinMiB: 512,
 	},
 	{
 		part: "1k", streams: 1000, messages: 7_000_000, field: []contestant{squint, peer, limit},
