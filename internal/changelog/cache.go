@@ -26,17 +26,13 @@ type Cache struct {
 	options  CacheOptions
 	copy     *Copy       // its position belongs to the save that is under way
 	view     *store.View // of the copy since the last save, or nil
-	packer   packer
 	unpacker Unpacker
 
-	records  map[string]Record // a key is part of its record
-	position Position          // of the last commit
-	saved    int64             // the offset that the copy has reached
+	shelf    *shelf
+	position Position // of the last commit
+	saved    int64    // the offset that the copy has reached
 
-	// The records' footprints: of all, of those that wait for the next save, and
-	// of those in the save that is under way.
-	bytes, waiting, saving int
-
+	waiting     int           // the footprint of the records for the next save
 	begun, done uint32        // saves; they differ while one is under way
 	begunAt     int64         // the offset of the last save that was begun
 	due         time.Time     // when the next must begin; zero if nothing has changed
@@ -46,7 +42,7 @@ type Cache struct {
 
 // CacheOptions are for [NewCache].
 type CacheOptions struct {
-	// Bytes bounds the records in memory. A save may add a quarter.
+	// Bytes bounds the records in memory. A save may add an eighth.
 	Bytes int
 	// SaveWithin is how long a commit may wait for its save to begin.
 	SaveWithin time.Duration
@@ -57,7 +53,7 @@ type CacheOptions struct {
 // NewCache takes over a copy that is whole.
 func NewCache(local *Copy, options CacheOptions) *Cache {
 	return &Cache{
-		options: options, copy: local, packer: newPacker(options.Bytes), records: map[string]Record{},
+		options: options, copy: local, shelf: newShelf(newPacker(options.Bytes), options.Bytes),
 		position: local.Position, saved: local.Offset, begunAt: local.Offset,
 		outcome: make(chan error, 1), needs: make(chan struct{}, 1),
 	}
@@ -66,7 +62,7 @@ func NewCache(local *Copy, options CacheOptions) *Cache {
 // Get returns a stream's state record, or nil if it has none, and whether the
 // store had to be asked. The record is valid until the next call.
 func (c *Cache) Get(stream []byte) (state []byte, missed bool, err error) {
-	if r, held := c.records[string(stream)]; held {
+	if r, held := c.shelf.get(string(stream)); held {
 		return c.unpacker.State(r), false, nil
 	}
 	if c.view == nil {
@@ -87,21 +83,14 @@ func (c *Cache) closeView() error {
 }
 
 // Pack makes a record for a later Commit. A nil state is a deletion.
-func (c *Cache) Pack(stream, state []byte) Record { return c.packer.pack(stream, state) }
+func (c *Cache) Pack(stream, state []byte) Record { return c.shelf.packer.pack(stream, state) }
 
 // Commit adds a transaction that Kafka has committed, and whose last record
 // came before end. It waits only if memory is full and a save is under way.
 func (c *Cache) Commit(ctx context.Context, records []Record, checkpoint Checkpoint, end int64) error {
 	for _, r := range records {
 		r.save = c.begun + 1
-		if old, held := c.records[r.Stream()]; held && old.save == r.save {
-			r.New = r.New || old.New
-			c.bytes, c.waiting = c.bytes-old.footprint(), c.waiting-old.footprint()
-		} else if held {
-			c.bytes -= old.footprint()
-		}
-		c.records[r.Stream()] = r // which replaces the key too, and so lets go of the old record
-		c.bytes, c.waiting = c.bytes+r.footprint(), c.waiting+r.footprint()
+		c.waiting += r.footprint() - c.shelf.put(r)
 	}
 	c.position = Position{ChangelogID: checkpoint.ChangelogID, Offset: end, Held: checkpoint.Streams, Checkpoint: checkpoint}
 	if c.due.IsZero() {
@@ -127,35 +116,26 @@ func signal(needs chan<- struct{}) func() {
 // Tend takes note of a save that has ended, begins one that is due, and keeps
 // memory within its bound. A save is abandoned when ctx ends.
 func (c *Cache) Tend(ctx context.Context) error {
-	if len(c.outcome) > 0 || c.waiting+c.saving > c.options.Bytes/4*5 {
+	// Asked first, since shrinking hides it.
+	crowded := c.shelf.size() > c.options.Bytes
+	c.shelf.shrink(c.options.Bytes, c.done)
+	if len(c.outcome) > 0 || c.shelf.size() > c.options.Bytes/8*9 {
 		if err := c.await(); err != nil {
 			return err
 		}
 	}
-	if c.begun == c.done && c.wantsSave() {
+	c.shelf.shrink(c.options.Bytes, c.done)
+	short := c.shelf.size() > c.options.Bytes || (crowded && c.waiting > c.options.Bytes/2)
+	if c.begun == c.done && !c.due.IsZero() && (short || !time.Now().Before(c.due)) {
 		c.begin(ctx)
 	}
-	c.evict()
 	return nil
-}
-
-func (c *Cache) wantsSave() bool {
-	if c.due.IsZero() {
-		return false
-	}
-	crowded := c.bytes > c.options.Bytes && c.waiting > c.options.Bytes/2
-	return crowded || !time.Now().Before(c.due)
 }
 
 func (c *Cache) begin(ctx context.Context) {
 	c.begun++
-	var records []Record
-	for _, r := range c.records {
-		if r.save == c.begun {
-			records = append(records, r)
-		}
-	}
-	c.waiting, c.saving, c.due, c.begunAt = 0, c.waiting, time.Time{}, c.position.Offset
+	records := c.shelf.ofSave(c.begun)
+	c.waiting, c.due, c.begunAt = 0, time.Time{}, c.position.Offset
 	go func(to Position) {
 		splits, err := c.copy.save(ctx, sorted(records), to)
 		for _, split := range splits {
@@ -176,25 +156,8 @@ func (c *Cache) await() error {
 		c.outcome <- err
 		return err
 	}
-	c.done, c.saving, c.saved = c.begun, 0, c.begunAt
+	c.done, c.saved = c.begun, c.begunAt
 	return c.closeView() // it lacks the records that may now be evicted
-}
-
-// evict drops saved records at random. When more streams take turns than fit,
-// that still gives some hits, where dropping the oldest would give none.
-func (c *Cache) evict() {
-	floor := max(c.options.Bytes, c.waiting+c.saving)
-	if c.bytes <= floor {
-		return
-	}
-	for stream, r := range c.records {
-		if r.save <= c.done {
-			delete(c.records, stream)
-			if c.bytes -= r.footprint(); c.bytes <= floor {
-				return
-			}
-		}
-	}
 }
 
 // Unsaved returns how many offsets of the changelog the copy is behind.

@@ -69,7 +69,7 @@ func TestPackingKeepsEveryByte(t *testing.T) {
 	for i := range 100 {
 		check(stateOf(t, squint.Settings{}, fmt.Sprint(i), 32, 1))
 	}
-	if r := check(stateOf(t, squint.Settings{}, "late", 32, 1)); r.shared != nil {
+	if r := check(stateOf(t, squint.Settings{}, "late", 32, 1)); r.shared.text != "" {
 		t.Error("the shared parts have no bound")
 	}
 }
@@ -119,8 +119,8 @@ func (s story) play(ctx context.Context, t *testing.T, c *Cache) error {
 		if err := c.Commit(ctx, records, Checkpoint{Format: checkpointFormat, Streams: int64(len(now))}, int64(n+1)); err != nil {
 			return err
 		}
-		if c.bytes > 2*c.options.Bytes {
-			t.Fatalf("after commit %d it holds %d bytes, of %d", n, c.bytes, c.options.Bytes)
+		if c.shelf.size() > 2*c.options.Bytes {
+			t.Fatalf("after commit %d it holds %d bytes, of %d", n, c.shelf.size(), c.options.Bytes)
 		}
 	}
 	return nil
@@ -225,7 +225,7 @@ func TestWhatIsCountedIsAboutWhatIsHeld(t *testing.T) {
 			must(t, cache.Commit(t.Context(), []Record{cache.Pack(fmt.Appendf(nil, "stream-%08x", i), state)}, Checkpoint{}, 1))
 		}
 	}
-	if held := heap() - before; len(cache.records) != streams || cache.begun > 0 || held > cache.bytes/4*5 {
-		t.Errorf("%d streams take %d bytes, and count as %d, after %d saves", len(cache.records), held, cache.bytes, cache.begun)
+	if held := heap() - before; cache.shelf.index.used != streams || cache.begun > 0 || held > cache.shelf.size()/20*21 {
+		t.Errorf("%d streams take %d bytes, and count as %d, after %d saves", cache.shelf.index.used, held, cache.shelf.size(), cache.begun)
 	}
 }

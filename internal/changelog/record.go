@@ -9,13 +9,12 @@ import (
 )
 
 // Record is a stream's state record, or its deletion, packed to be held in
-// memory. It is one allocation that the collector need not look into, and it
-// never changes, so goroutines can share it.
+// memory. Its bytes never change, so goroutines can share it.
 type Record struct {
-	own    string  // the stream's name, then the state without the shared part
-	shared *string // or nil
-	name   uint16  // the name's length
-	cut    uint16  // where in the state the shared part belongs
+	own    string // the stream's name, then the state without the shared part
+	shared *part
+	name   uint16 // the name's length
+	cut    uint16 // where in the state the shared part belongs
 
 	deleted bool
 	// New says that the partition did not hold the stream before.
@@ -24,24 +23,11 @@ type Record struct {
 	save uint32
 }
 
-// recordOverhead is about what a map's slot and the allocator add.
-const recordOverhead = 64
-
 // Stream returns the stream's name.
 func (r Record) Stream() string { return r.own[:r.name] }
 
-// Deleted reports whether the stream has no state.
-func (r Record) Deleted() bool { return r.deleted }
-
 // Len returns the length of the name and the unpacked state.
-func (r Record) Len() int {
-	if r.shared == nil {
-		return len(r.own)
-	}
-	return len(r.own) + len(*r.shared)
-}
-
-func (r Record) footprint() int { return len(r.own) + recordOverhead }
+func (r Record) Len() int { return len(r.own) + len(r.shared.text) }
 
 // Unpacker is a buffer for one unpacked record at a time.
 type Unpacker struct{ bytes []byte }
@@ -53,9 +39,7 @@ func (u *Unpacker) State(r Record) []byte {
 	}
 	cut := int(r.name) + int(r.cut)
 	u.bytes = append(u.bytes[:0], r.own[:cut]...)
-	if r.shared != nil {
-		u.bytes = append(u.bytes, *r.shared...)
-	}
+	u.bytes = append(u.bytes, r.shared.text...)
 	u.bytes = append(u.bytes, r.own[cut:]...)
 	return u.bytes[r.name:]
 }
@@ -74,21 +58,27 @@ func (u *Unpacker) AddTo(outbox *kafka.Outbox, r Record) {
 // full, a record with yet another part is held whole, so that streams whose
 // experts all differ cannot outgrow what is counted.
 type packer struct {
-	parts map[string]*string
-	room  int
+	parts    map[string]*part
+	numbered []*part // the first is empty
+	room     int
+}
+
+type part struct {
+	text   string
+	number uint32
 }
 
 // newPacker takes up to a sixteenth of the memory that the records are given.
-func newPacker(memory int) packer { return packer{map[string]*string{}, memory / 16} }
+func newPacker(memory int) *packer { return &packer{map[string]*part{}, []*part{{}}, memory / 16} }
 
 // pack copies a state, which is nil for a deletion.
 func (p *packer) pack(stream, state []byte) Record {
-	r := Record{name: uint16(len(stream)), deleted: state == nil}
+	r := Record{shared: p.numbered[0], name: uint16(len(stream)), deleted: state == nil}
 	from, to := codec.SharedPart(state)
 	if from < to && from <= math.MaxUint16 {
 		r.shared = p.share(state[from:to])
 	}
-	if r.shared == nil {
+	if r.shared.text == "" {
 		from, to = 0, 0
 	}
 	var own strings.Builder
@@ -100,12 +90,15 @@ func (p *packer) pack(stream, state []byte) Record {
 	return r
 }
 
-func (p *packer) share(part []byte) *string {
-	shared := p.parts[string(part)]
-	if size := len(part) + recordOverhead; shared == nil && size <= p.room {
-		shared = new(string(part))
-		p.parts[*shared] = shared
-		p.room -= size
+func (p *packer) share(text []byte) *part {
+	if shared := p.parts[string(text)]; shared != nil {
+		return shared
 	}
+	const overhead = 96 // about, in the map and the list
+	if len(text)+overhead > p.room {
+		return p.numbered[0]
+	}
+	shared := &part{string(text), uint32(len(p.numbered))}
+	p.parts[shared.text], p.numbered, p.room = shared, append(p.numbered, shared), p.room-len(text)-overhead
 	return shared
 }

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/squintstream/squintstream/codec"
@@ -25,7 +23,8 @@ func (c *Copy) Restore(ctx context.Context, client *kafka.Client, from kafka.Par
 	if err != nil {
 		return err
 	}
-	b := &bulk{copy: c, to: c.Position, packer: newPacker(c.Memory), latest: map[string]Record{}}
+	b := &bulk{copy: c, to: c.Position, memory: min(c.Memory, mostAtOnce)}
+	b.latest = newShelf(newPacker(b.memory), b.memory)
 	b.to.ChangelogID, b.to.Offset = from.Topic.ID.String(), max(c.Offset, start)
 	if b.to.Offset >= end && !c.Partial {
 		return nil
@@ -42,7 +41,7 @@ func (c *Copy) Restore(ctx context.Context, client *kafka.Client, from kafka.Par
 		records, err := b.read(page)
 		done = page.Stable >= end && (page.Next >= page.Stable || page.Dry())
 		b.to.Offset, b.to.Partial = page.Next, true
-		if err == nil && !done && b.bytes >= min(c.Memory, mostAtOnce) {
+		if b.latest.shrink(b.memory, 0); err == nil && !done && b.latest.size() > b.memory {
 			err = b.save()
 		}
 		if err != nil {
@@ -66,9 +65,8 @@ const mostAtOnce = 32 << 20
 type bulk struct {
 	copy   *Copy
 	to     Position
-	packer packer
-	latest map[string]Record
-	bytes  int
+	latest *shelf // all of save 1, so that none is evicted
+	memory int
 }
 
 func (b *bulk) read(page *kafka.Page) (records int, err error) {
@@ -85,12 +83,9 @@ func (b *bulk) read(page *kafka.Page) (records int, err error) {
 			if b.copy.Observe != nil {
 				b.copy.Observe(r)
 			}
-			if old, held := b.latest[string(r.Key)]; held {
-				b.bytes -= old.footprint()
-			}
-			record := b.packer.pack(r.Key, r.Value)
-			b.latest[record.Stream()] = record
-			b.bytes += record.footprint()
+			record := b.latest.packer.pack(r.Key, r.Value)
+			record.save = 1
+			b.latest.put(record)
 		}
 		if err != nil {
 			return fmt.Errorf("%w at offset %d: %w", ErrUnreadable, r.Offset, err)
@@ -101,12 +96,11 @@ func (b *bulk) read(page *kafka.Page) (records int, err error) {
 }
 
 func (b *bulk) save() error {
-	records := sorted(slices.Collect(maps.Values(b.latest)))
+	records := sorted(b.latest.ofSave(1))
 	if err := b.count(records); err != nil {
 		return err
 	}
-	clear(b.latest)
-	b.bytes = 0
+	b.latest = newShelf(b.latest.packer, b.memory)
 	_, err := b.copy.save(context.Background(), records, b.to)
 	return err
 }

@@ -77,7 +77,12 @@ func TestSabotage(t *testing.T) {
 		}, (*rig).crashes, doubled},
 		{"a save that leaves streams out", []edit{
 			// The position is stored with only the streams that are new.
-			{"internal/changelog/cache.go", `if r.save == c.begun {`, `if r.save == c.begun && (r.New || r.deleted) {`},
+			{"internal/changelog/cache.go", `c.shelf.ofSave(c.begun)`, `c.shelf.ofSave(c.begun)
+				for i := len(records) - 1; i >= 0; i-- {
+					if !records[i].New && !records[i].deleted {
+						records = append(records[:i], records[i+1:]...)
+					}
+				}`},
 		}, (*rig).crashes, func(r witness.Report) []witness.Answer { return r.Different }},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -96,7 +96,7 @@ func (h heat) run(ctx context.Context, r *rig.Rig, coldBroker bool) (map[string]
 	if coldBroker {
 		// Two clients, since they speak different versions of the transaction protocol.
 		for _, c := range []contestant{limit, squint} {
-			if err := h.warmBroker(ctx, r, in, c, backlog.End/3); err != nil {
+			if err := h.warmBroker(ctx, r, in, c, backlog.End/5); err != nil {
 				return nil, err
 			}
 		}

@@ -43,7 +43,7 @@ func costCases() []costCase {
 		{name: "warm-up", parts: all, Workload: usual, messages: messages},
 		{name: "usual", title: "1,000 streams of 32 experts, 8 partitions", parts: all, Workload: usual, messages: messages, idle: part("partitions")},
 		{name: "10k", title: "10,000 streams", parts: []string{"streams"}, Workload: with(10_000, 32, 8), messages: messages},
-		{name: "100k", title: "100,000 streams", parts: []string{"streams", "million"}, Workload: with(100_000, 32, 8), messages: messages * 3 / 2},
+		{name: "100k", title: "100,000 streams", parts: []string{"streams", "million"}, Workload: with(100_000, 32, 8), messages: messages},
 		{name: "old", title: "Ten times the rounds", parts: []string{"rounds"}, Workload: usual, messages: messages, age: age},
 		{name: "batched", title: "100 rounds a message", parts: []string{"rounds"}, Workload: usual, messages: messages / 20, rounds: 100},
 		{name: "wide", title: "320 experts", parts: []string{"experts"}, Workload: with(1000, 320, 8), messages: messages / 6},
@@ -51,7 +51,7 @@ func costCases() []costCase {
 		{name: "adaptive", title: "adaptive", parts: []string{"live"}, Workload: usual, flags: adaptive, messages: messages / 2},
 		{name: "live", title: "Live, 24 rounds open", parts: []string{"live"}, Workload: live(1000, 0), messages: messages / 2},
 		{name: "live-adaptive", title: "Live and adaptive", parts: []string{"live"}, Workload: live(1000, 0), flags: adaptive, messages: messages / 3},
-		{name: "live-10k", title: "Live, 10,000 streams", parts: []string{"live"}, Workload: live(10_000, 0), flags: rig.CacheFor512MiB, messages: messages / 10},
+		{name: "live-4k", title: "Live, 4,000 streams", parts: []string{"live"}, Workload: live(4000, 0), flags: rig.CacheFor512MiB, messages: messages / 10},
 		{name: "lanes", title: "Live, 92 lanes, 16 streams", parts: []string{"live"}, Workload: live(16, 4), messages: messages / 100},
 	}
 }

@@ -53,7 +53,7 @@ func (b *bench) measureMillion(ctx context.Context) error {
 	}
 
 	m := &million{streams: float64(w.Streams)}
-	revisit := costCase{name: "1m", title: streams(w.Streams), Workload: w, flags: rig.CacheFor512MiB, messages: streamCount * 3 / 2}
+	revisit := costCase{name: "1m", title: streams(w.Streams), Workload: w, flags: rig.CacheFor512MiB, messages: streamCount * 3 / 4}
 	// Each stage starts a process and leaves it running, so its peak is its own.
 	for _, stage := range []struct {
 		title string
