@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"iter"
 	"strings"
+	"time"
 
 	"github.com/cockroachdb/pebble/objstorage/objstorageprovider"
 	"github.com/cockroachdb/pebble/sstable"
@@ -25,6 +26,16 @@ func (s *Store) removeIncoming() error {
 	return err
 }
 
+// deepest is how many loads may lie over one another. A lookup tries each.
+const deepest = 12
+
+// outrun reports whether a load should wait for the compactions. Pebble holds
+// back writes that outrun them, but not tables.
+func (s *Store) outrun() bool {
+	m := s.db.Metrics()
+	return m.Levels[0].Sublevels > deepest && m.Compact.NumInProgress > 0
+}
+
 // Load is Write for more changes than are worth holding in memory. They must
 // come in the order of their streams' names, each once, and a state need only
 // last until the next. They go straight into tables, past Pebble's log and its
@@ -35,6 +46,9 @@ func (s *Store) Load(ctx context.Context, partition int32, changes iter.Seq[Chan
 		cancelled error
 	}
 	result, err := guard(s, func() (o outcome, err error) {
+		for s.outrun() && ctx.Err() == nil && s.Err() == nil {
+			time.Sleep(10 * time.Millisecond)
+		}
 		t := &tables{store: s, partition: partition}
 		defer t.discard()
 		key := stateKey(partition, "")
@@ -96,7 +110,7 @@ func (t *tables) put(key, value []byte) (err error) {
 	} else {
 		err = t.open.Set(key, value)
 	}
-	if err == nil && int64(t.open.EstimatedSize()) >= levels.TargetFileSize {
+	if err == nil && int64(t.open.EstimatedSize()) >= 2*levels.TargetFileSize {
 		err = t.cut()
 	}
 	return err
@@ -118,6 +132,11 @@ func (t *tables) cut() error {
 // flushes a memtable that an incoming table overlaps, with all before it.
 func (t *tables) ingest() error {
 	if err := t.cut(); err != nil {
+		return err
+	}
+	// Tables of links would each overlap only the last, and climb in level 0 like
+	// stairs, which Pebble sees no need to compact. With a key in common they stack.
+	if err := t.put([]byte{writeTag}, nil); err != nil {
 		return err
 	}
 	s := t.store

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/cockroachdb/pebble/vfs"
 	"github.com/cockroachdb/pebble/vfs/errorfs"
@@ -86,5 +87,20 @@ func TestALoadOfSeveralTablesIsAllOrNothing(t *testing.T) {
 		if must(t, errors.Join(view.Close(), checkpointErr)); !slices.Equal(held, attempt.held) || (checkpoint != nil) != held[0] {
 			t.Errorf("after %v it holds %v, and the checkpoint %q", attempt.err, held, checkpoint)
 		}
+	}
+}
+
+func TestLoadsDoNotPileUp(t *testing.T) {
+	s := open(t, "state", vfs.NewMem())
+	defer func() { must(t, s.Close()) }()
+	for i := range 100 {
+		_, err := load(s, int32(i%4), []Change{{Stream: "a", State: []byte("x")}}, nil)
+		must(t, err)
+	}
+	for s.db.Metrics().Compact.NumInProgress > 0 {
+		time.Sleep(time.Millisecond)
+	}
+	if levels := s.db.Metrics().Levels[0].Sublevels; levels > deepest {
+		t.Errorf("a lookup must try %d levels", levels)
 	}
 }

@@ -93,12 +93,13 @@ func Open(dir string, options Options) (*Store, error) {
 			L0CompactionThreshold:    12,
 			L0StopWritesThreshold:    48,
 			LBaseMaxBytes:            1 << 30,
-			MaxConcurrentCompactions: func() int { return max(1, runtime.GOMAXPROCS(0)/4) },
+			MaxConcurrentCompactions: func() int { return max(3, runtime.GOMAXPROCS(0)/4) },
 			Logger:                   logger{s},
 			EventListener:            &pebble.EventListener{BackgroundError: s.backgroundError},
 		}
 		tuning.Experimental.DisableIngestAsFlushable = func() bool { return true } // see tables.ingest
 		tuning.Experimental.ReadSamplingMultiplier = -1                            // or a view's lookups would set off compactions
+		tuning.Experimental.L0CompactionConcurrency = 4                            // so that small compactions need not wait for a large one
 		s.tableOptions = new(tuning.MakeWriterOptions(0, tuning.FormatMajorVersion.MaxTableFormat()))
 		db, err := pebble.Open(dir, tuning)
 		if err != nil && !systemFault(err) {
