@@ -26,8 +26,9 @@ build: ## Build the static binary ./squint
 test: ## Run the tests that need only Go
 	go test $(TESTFLAGS) ./...
 
+# make test has scored the real forecasts, which would take ten times as long here.
 test-race: ## Run the same tests under the race detector
-	CGO_ENABLED=1 go test -race $(TESTFLAGS) ./...
+	SQUINT_TEST_DATA= CGO_ENABLED=1 go test -race -timeout 30m $(TESTFLAGS) ./...
 
 test-kafka: .tools/kafka ## Run the broker tests on Apache Kafka
 	.tools/kafka $(TEST_EXTERNAL) $(KAFKA_TESTS)
