@@ -27,7 +27,7 @@ func TestBusyPartitionsShareTheirFetches(t *testing.T) {
 	const partitions = 8
 	r := newRig(t, partitions)
 	var fetches atomic.Int64
-	r.tap(func(key kmsg.Key) {
+	r.tap(func(key kmsg.Key, _ []byte) {
 		if key == kmsg.Fetch {
 			fetches.Add(1)
 		}

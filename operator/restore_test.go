@@ -1,6 +1,7 @@
 package operator
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"encoding/json"
@@ -283,17 +284,17 @@ func TestAnotherProducersTransactionDelaysNoRestore(t *testing.T) {
 // tap is a connection that tells of each request before it is sent.
 type tap struct {
 	net.Conn
-	before func(kmsg.Key)
+	before func(key kmsg.Key, request []byte)
 }
 
 func (t tap) Write(p []byte) (int, error) {
 	if len(p) > 6 && int(binary.BigEndian.Uint32(p)) == len(p)-4 {
-		t.before(kmsg.Key(binary.BigEndian.Uint16(p[4:])))
+		t.before(kmsg.Key(binary.BigEndian.Uint16(p[4:])), p)
 	}
 	return t.Conn.Write(p)
 }
 
-func (r *rig) tap(before func(kmsg.Key)) {
+func (r *rig) tap(before func(key kmsg.Key, request []byte)) {
 	r.config.hooks.Connect = func(ctx context.Context, network, address string) (net.Conn, error) {
 		conn, err := new(net.Dialer).DialContext(ctx, network, address)
 		if err != nil {
@@ -332,8 +333,9 @@ func TestParksUntilAHangingTransactionEnds(t *testing.T) {
 					t.Error(err)
 				}
 			})
-			r.tap(func(key kmsg.Key) {
-				if key == kmsg.ListOffsets {
+			r.tap(func(key kmsg.Key, request []byte) {
+				// The input's offsets may be asked for before the claim, for the lag.
+				if key == kmsg.ListOffsets && bytes.Contains(request, []byte(sink(layout).Name)) {
 					hang()
 				}
 			})
