@@ -6,6 +6,16 @@ run:
 
 linters:
   default: standard # errcheck, govet, ineffassign, staticcheck and unused
+  enable: [forbidigo]
+  settings:
+    forbidigo:
+      forbid:
+        - pattern: ^rapid\.(Make)?Check$
+          msg: property.Check is seeded
+  exclusions:
+    rules:
+      - path: internal/testing/property/
+        linters: [forbidigo]
 
 formatters:
   enable: [gofmt]

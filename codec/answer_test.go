@@ -8,6 +8,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
+
+	"github.com/squintstream/squintstream/internal/testing/property"
 )
 
 func drawAnswer(t *rapid.T) (rows []Weights, experts, nameBytes int) {
@@ -35,7 +37,7 @@ func drawAnswer(t *rapid.T) (rows []Weights, experts, nameBytes int) {
 func TestEveryKindOfAnswerSurvivesBothFormats(t *testing.T) {
 	var used Encoder
 	stream := strings.Repeat("\x01", MaxKeyBytes)
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		rows, experts, nameBytes := drawAnswer(t)
 		var blends []Blend
 		var weightObjects, blendObjects [][]byte

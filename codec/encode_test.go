@@ -17,6 +17,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/squintstream/squintstream/internal/testing/arrowtest"
+	"github.com/squintstream/squintstream/internal/testing/property"
 )
 
 func encode(t rapid.TB, in Input) []byte {
@@ -50,7 +51,7 @@ func rewritten(t *rapid.T, value []byte) []byte {
 
 func TestInputSurvivesTheLibrary(t *testing.T) {
 	var d Decoder
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		in, names := Input{Forecasts: rapid.Bool().Draw(t, "forecasts")}, anyNames.Draw(t, "names")
 		vary, optional := rapid.Bool().Draw(t, "vary"), rapid.Bool().Draw(t, "optional")
 		for range rapid.SampledFrom([]int{1, 3, minWideRows, minWideRows + 1}).Draw(t, "rows") {
@@ -121,7 +122,7 @@ func weightsByLibrary(rows []Weights) arrow.Record {
 }
 
 func TestWeightsEqualTheLibrarys(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		var weights, nameBytes int
 		rows := make([]Weights, rapid.IntRange(1, 20).Draw(t, "rows"))
 		for i := range rows {
@@ -157,7 +158,7 @@ func TestWeightsEqualTheLibrarys(t *testing.T) {
 func TestAnEncodersHistoryDoesNotShow(t *testing.T) {
 	var used Encoder
 	names := make([]string, 2) // reused, as a caller may
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		for range 20 {
 			n := copy(names, rapid.SampledFrom([][]string{{"ab", "c"}, {"a", "bc"}, {"a"}, {}}).Draw(t, "names"))
 			number := rapid.Float64Range(0, 1)

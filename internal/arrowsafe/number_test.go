@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/squintstream/squintstream/internal/testing/arrowtest"
+	"github.com/squintstream/squintstream/internal/testing/property"
 )
 
 func TestHalfFloats(t *testing.T) {
@@ -29,7 +30,7 @@ func TestHalfFloats(t *testing.T) {
 
 func TestDecimalsAgreeWithExactArithmetic(t *testing.T) {
 	power := func(n int) *big.Int { return new(big.Int).Exp(big.NewInt(10), big.NewInt(int64(max(n, 0))), nil) }
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		width, scale := rapid.SampledFrom([]int{4, 8, 16, 32}).Draw(t, "width"), rapid.IntRange(-25, 40).Draw(t, "scale")
 		n := new(big.Int).SetBytes(rapid.SliceOfN(rapid.Byte(), 0, width).Draw(t, "magnitude"))
 		if n.Mul(n, power(rapid.IntRange(0, 30).Draw(t, "zeros"))); n.BitLen() >= 8*width {

@@ -20,6 +20,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/squintstream/squintstream/internal/testing/arrowtest"
+	"github.com/squintstream/squintstream/internal/testing/property"
 )
 
 const testLimit = 1 << 20
@@ -237,7 +238,7 @@ func viewOf(record arrow.Record) (Batch, error) { return viewRecord(record, shap
 
 func TestEveryWayOfReadingAgreesWithTheLibrary(t *testing.T) {
 	var reused Reader
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		flavours := rapid.SliceOfN(rapid.Custom(drawFlavour), 1, 3).Draw(t, "columns")
 		var records []arrow.Record
 		var want, viewed []string

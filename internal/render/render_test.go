@@ -15,6 +15,7 @@ import (
 
 	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/jsontext"
+	"github.com/squintstream/squintstream/internal/testing/property"
 )
 
 var nan = math.NaN()
@@ -130,7 +131,7 @@ func TestDeadLetters(t *testing.T) {
 }
 
 func TestAnyNameAndNumberSurvive(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		name, x := rapid.String().Draw(t, "name"), rapid.Float64().Draw(t, "x")
 		printed := map[Format]string{}
 		for _, format := range []Format{JSONL, CSV, Table} {

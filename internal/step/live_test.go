@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/internal/testing/property"
 	"github.com/squintstream/squintstream/operator/squint"
 )
 
@@ -82,7 +83,7 @@ func (s *stream) restart() {
 }
 
 func TestAnyDivisionIntoMessagesGivesTheSameLiveState(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		options, rows := drawLiveOptions(t), drawLiveRows(t)
 		options.EveryRound = true
 		// play returns the weights that were learned, and the blends of the rounds still open.
@@ -134,7 +135,7 @@ func overrules(message []codec.Row) bool {
 }
 
 func TestARepeatedLiveMessageChangesNothing(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		s := newStream(t, drawLiveOptions(t))
 		type message struct {
 			rows    []codec.Row
@@ -173,7 +174,7 @@ func TestARepeatedLiveMessageChangesNothing(t *testing.T) {
 }
 
 func TestWholeRowsLearnAsInAStreamThatIsNotLive(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		options := drawLiveOptions(t)
 		apart := newStream(t, options)
 		options.Defaults.OpenRounds = 0
@@ -192,7 +193,7 @@ func TestWholeRowsLearnAsInAStreamThatIsNotLive(t *testing.T) {
 
 func TestAnActualChangesNoBlendIssuedBeforeIt(t *testing.T) {
 	changed := 0
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		options, rows := drawLiveOptions(t), drawLiveRows(t)
 		at := rapid.IntRange(0, len(rows)-1).Draw(t, "from")
 		for at < len(rows) && !isAwake(rows[at].Actual) {
@@ -231,7 +232,7 @@ func TestAnActualChangesNoBlendIssuedBeforeIt(t *testing.T) {
 
 // The test keeps its own account from the blends that users were given.
 func TestLiveRegretIsThatOfTheIssuedBlendsAndStaysUnderItsBound(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		delay := rapid.IntRange(0, 12).Draw(t, "delay")
 		settings := drawSettings(t, delay+1)
 		settings.Guard = squint.Off // a forecast set aside is not counted
@@ -283,7 +284,7 @@ func TestLiveRegretIsThatOfTheIssuedBlendsAndStaysUnderItsBound(t *testing.T) {
 
 func TestALiveStreamStaysWithinItsLimitsAndTakesEveryActual(t *testing.T) {
 	refusals := 0
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		options := drawLiveOptions(t)
 		options.MaxStateBytes, options.MaxOutputBytes = rapid.IntRange(1000, 6000).Draw(t, "state"), rapid.IntRange(2400, 3500).Draw(t, "output")
 		options.MaxBlendsBytes = rapid.IntRange(2300, 2800).Draw(t, "blends")
@@ -326,7 +327,7 @@ func TestALiveMessagesWorkIsBounded(t *testing.T) {
 }
 
 func TestAnyChangeIsSafeToRetryAndLeavesEveryActualWelcome(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		s := newStream(t, drawLiveOptions(t))
 		for _, rows := range divide(t, drawLiveRows(t)) {
 			for _, row := range rows {
@@ -357,7 +358,7 @@ func TestAnyChangeIsSafeToRetryAndLeavesEveryActualWelcome(t *testing.T) {
 }
 
 func TestJSONAnswersSayWhatArrowOnesDo(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		options := drawLiveOptions(t)
 		options.EveryRound = rapid.Bool().Draw(t, "every round")
 		arrow := newStream(t, options)

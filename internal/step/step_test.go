@@ -14,6 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/internal/testing/property"
 	"github.com/squintstream/squintstream/operator/squint"
 )
 
@@ -287,7 +288,7 @@ func drawRows(t *rapid.T, forecasts bool) []codec.Row {
 }
 
 func TestBatchingRestartsAndSplittingChangeNothing(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		in := codec.Input{Forecasts: rapid.Bool().Draw(t, "forecasts")}
 		in.Rows = drawRows(t, in.Forecasts)
 		options := Options{Defaults: rapid.SampledFrom([]squint.Settings{
@@ -331,7 +332,7 @@ func TestBatchingRestartsAndSplittingChangeNothing(t *testing.T) {
 }
 
 func TestCommandsCarryAnyNames(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		names := rapid.SliceOf(rapid.OneOf(rapid.StringN(1, 5, -1), rapid.StringMatching(`[a," \\\n]{1,4}`))).Draw(t, "names")
 		if got, r := parseCommands(Commands{Retire: names}.Headers(), true); r != nil || !slices.Equal(got.Retire, names) {
 			t.Fatalf("got %q, %v", got.Retire, r)

@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/internal/testing/property"
 )
 
 // A sample is a column of two rows.
@@ -52,7 +53,7 @@ var (
 )
 
 // agree demands that a table which the operator accepts as a message has the same rows as a file.
-func agree(t *rapid.T, message, file []byte, live bool) (accepted bool) {
+func agree(t *rapid.T, message, file []byte, live, nullStream bool) (accepted bool) {
 	decoder := codec.Decoder{Live: live}
 	in, err := decoder.Input("k", message)
 	if err != nil {
@@ -63,6 +64,13 @@ func agree(t *rapid.T, message, file []byte, live bool) (accepted bool) {
 		want = append(want, show(Record{Row: row}))
 	}
 	got := read(bytes.NewReader(file), Options{Live: live})
+	if nullStream {
+		// A null stream in a message stands for its key. A file has no key, and must not guess.
+		if got.err == nil || !strings.Contains(got.err.Error(), "the row has no stream") {
+			t.Fatalf("a file with a null stream gave %q, %v", got.records, got.err)
+		}
+		return false
+	}
 	for i := range got.records {
 		got.records[i] = strings.TrimSpace(strings.TrimPrefix(got.records[i], "k"))
 	}
@@ -74,16 +82,17 @@ func agree(t *rapid.T, message, file []byte, live bool) (accepted bool) {
 
 func TestFilesAndMessagesAgree(t *testing.T) {
 	accepted := map[string]int{}
-	rapid.Check(t, func(rt *rapid.T) {
+	property.Check(t, func(rt *rapid.T) {
 		for range 10 {
 			var fields []arrow.Field
 			var rows [2][]string
-			inJSON, live := true, rapid.Bool().Draw(rt, "live")
+			inJSON, nullStream, live := true, false, rapid.Bool().Draw(rt, "live")
 			for _, name := range rapid.SliceOfNDistinct(rapid.SampledFrom(columnNames), 1, 5, rapid.ID).Draw(rt, "names") {
 				s, usual := usualSamples[name]
 				if !usual || rapid.IntRange(0, 5).Draw(rt, "odd") == 5 {
 					s = samples[rapid.IntRange(0, len(samples)-1).Draw(rt, "sample")]
 				}
+				nullStream = nullStream || name == "stream" && slices.Contains(s.values[:], "null")
 				f := field(name, s.typ)
 				if inJSON = inJSON && !s.arrowOnly; s.extension != "" {
 					f.Metadata = arrow.MetadataFrom(map[string]string{"ARROW:extension:name": s.extension})
@@ -98,10 +107,10 @@ func TestFilesAndMessagesAgree(t *testing.T) {
 			array := "[" + first + "," + second + "]"
 			pandas := arrow.MetadataFrom(map[string]string{"pandas": `{"index_columns":[` + rapid.SampledFrom(pandasIndexes).Draw(rt, "index") + `]}`})
 			message := arrowStream(t, recordsOf(t, arrow.NewSchema(slices.Clip(fields), &pandas), array)...)
-			if agree(rt, message, message, live) {
+			if agree(rt, message, message, live, nullStream) {
 				accepted["Arrow"]++
 			}
-			if inJSON && agree(rt, []byte(array), []byte(array), live) && agree(rt, []byte(array), []byte(first+"\n"+second), live) {
+			if inJSON && agree(rt, []byte(array), []byte(array), live, nullStream) && agree(rt, []byte(array), []byte(first+"\n"+second), live, nullStream) {
 				accepted["JSON"]++
 			}
 		}
