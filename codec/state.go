@@ -15,7 +15,8 @@ import (
 type State struct {
 	// Learner is the stream's. In a live stream it only holds the settings.
 	Learner *squint.Learner
-	// Book has a live stream's lanes and rounds, and is nil in any other.
+	// Book has a live stream's lanes and rounds, and is nil in any other. It is
+	// opaque: its type is internal, and its methods are no part of the API.
 	Book *book.Book
 	// LastRound is the number of the last round that was played, if HasRound,
 	// and otherwise 0. A row whose round is not above it is stale, except in a

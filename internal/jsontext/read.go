@@ -123,9 +123,12 @@ func (v Value) Text() []byte {
 }
 
 // Items yields an Object's keys and values in their order, or an Array's values
-// with nil keys.
+// with nil keys. Anything else has none.
 func (v Value) Items() iter.Seq2[Value, Value] {
 	return func(yield func(key, item Value) bool) {
+		if v.Kind() != Object && v.Kind() != Array {
+			return
+		}
 		rest := v[1 : len(v)-1]
 		for {
 			var key, item Value

@@ -81,7 +81,7 @@ func TestAStreamAboveALoweredLimitCanShrink(t *testing.T) {
 func TestWorkIsRefusedBeforeItIsDone(t *testing.T) {
 	rows := append([]codec.Row{crowd(codec.MaxExperts, 4)}, slices.Repeat([]codec.Row{crowd(1, 4)}, 100_000)...)
 	seen := 0
-	result := New(Options{}).Rows(nil, codec.Input{Rows: rows}, func(codec.Weights) { seen++ })
+	result := New(Options{}).Play(nil, codec.Input{Rows: rows}, func(codec.Weights, codec.Row) { seen++ })
 	if !matches(fmt.Sprint(result.Rejection), "too_large: …at most 1000 rows in each message") || seen > 0 {
 		t.Errorf("got %v after %d rows", result.Rejection, seen)
 	}

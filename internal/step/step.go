@@ -139,11 +139,6 @@ func (s *Step) Play(state *codec.State, in codec.Input, each func(codec.Weights,
 	return s.apply(state, in, nil, sink{each: each, everyRound: each != nil})
 }
 
-// Rows is Play for a caller that wants only the weights.
-func (s *Step) Rows(state *codec.State, in codec.Input, each func(codec.Weights)) Result {
-	return s.Play(state, in, func(w codec.Weights, _ codec.Row) { each(w) })
-}
-
 func refused(state *codec.State, r *codec.Rejection) Result {
 	return Result{State: state, Rejection: r, refused: true, Regret: math.NaN(), Bound: math.NaN(), TopWeight: math.NaN()}
 }

@@ -296,7 +296,7 @@ func TestBatchingRestartsAndSplittingChangeNothing(t *testing.T) {
 		}).Draw(t, "settings")}
 
 		var want []string
-		whole := New(options).Rows(nil, in, func(w codec.Weights) { want = append(want, fmt.Sprint(w)) })
+		whole := New(options).Play(nil, in, func(w codec.Weights, _ codec.Row) { want = append(want, fmt.Sprint(w)) })
 
 		last := newStream(t, options)
 		options.EveryRound, options.MaxOutputBytes = true, codec.WeightsSize(1, 6, 6)+rapid.IntRange(0, 500).Draw(t, "room")

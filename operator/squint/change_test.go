@@ -129,7 +129,7 @@ func TestRenameKeepsTheStanding(t *testing.T) {
 				l.Rename("a", "z")
 				l.Rename("a", "z")
 				l, names = unmarshal(t, marshal(t, l)), "z b c"
-				if strings.Join(l.Experts(), " ") != names || !slices.Equal(l.Weights(), twin.Weights()) || l.Format() != s.Format() || s.Guarded() != slices.Contains(l.SetAside(), "z") {
+				if strings.Join(l.Experts(), " ") != names || !slices.Equal(l.Weights(), twin.Weights()) || l.Format() != int(s.features().format()) || s.Guarded() != slices.Contains(l.SetAside(), "z") {
 					t.Fatalf("%+v: %v have %v, and %v are set aside", s, l.Experts(), l.Weights(), l.SetAside())
 				}
 			}

@@ -95,13 +95,9 @@ func panelFeatures(s Settings, names []string, masses []float64) features {
 	return s.features()
 }
 
-// Format returns the version of the state that a new learner with these settings
-// stores. It is 2 with Adaptive, the guard, the offset, OpenRounds or RetireAfter.
-func (s Settings) Format() int { return int(s.features().format()) }
-
-// Format returns the version of the state that the learner stores. Besides its
-// settings, masses that [Learner.Change] or [Learner.Rename] gave its experts
-// make that 2.
+// Format returns the version of the state that the learner stores. It is 2 with
+// Adaptive, the guard, the offset, OpenRounds or RetireAfter, or with masses that
+// [Learner.Change] or [Learner.Rename] gave its experts, and otherwise 1.
 func (l *Learner) Format() int { return int(l.panel.features.format()) }
 
 func appendPanel(dst []byte, s Settings, names []string, masses []float64) []byte {

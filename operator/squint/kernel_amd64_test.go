@@ -36,7 +36,7 @@ func TestKernelsAgree(t *testing.T) {
 		game := newWildGame(seed)
 		for name, mass := range game.settings.Prior {
 			// A weight of just 1e-12 puts a miss on the border of counting as exact.
-			if game.settings.Format() > 1 {
+			if game.settings.features().format() > 1 {
 				game.settings.Prior[name] = min(max(mass, 3*minMass), maxMass/3)
 			}
 		}

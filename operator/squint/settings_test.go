@@ -108,8 +108,8 @@ func TestWhatIsInEffect(t *testing.T) {
 	} {
 		state := marshal(t, mustNew(t, c.settings))
 		for _, s := range []Settings{c.settings, unmarshal(t, state).Settings()} {
-			if s.Guarded() != c.guarded || s.Debiased() != c.debiased || s.Format() != c.format || int(state[0]) != c.format {
-				t.Errorf("%+v: guarded %v, debiased %v, format %d and %d", s, s.Guarded(), s.Debiased(), s.Format(), state[0])
+			if s.Guarded() != c.guarded || s.Debiased() != c.debiased || int(s.features().format()) != c.format || int(state[0]) != c.format {
+				t.Errorf("%+v: guarded %v, debiased %v, format %d and %d", s, s.Guarded(), s.Debiased(), int(s.features().format()), state[0])
 			}
 		}
 	}

@@ -89,7 +89,7 @@ func TestEveryLibrarysMessagesGiveTheSameWeights(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			// The reference involves no decoding at all.
 			var rows []codec.Weights
-			step.New(step.Options{}).Rows(nil, s.input(), func(w codec.Weights) {
+			step.New(step.Options{}).Play(nil, s.input(), func(w codec.Weights, _ codec.Row) {
 				w.Weights = slices.Clone(w.Weights)
 				rows = append(rows, w)
 			})
