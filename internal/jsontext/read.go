@@ -43,7 +43,7 @@ func Starts(text []byte) bool {
 }
 
 // Parse accepts JSON, and the bare NaN and Infinity that Python writes. An
-// error gives the line and the column.
+// error is a *SyntaxError.
 func Parse(text []byte) (Value, error) {
 	text = bytes.TrimPrefix(text, []byte(bom))
 	if !utf8.Valid(text) {
@@ -82,10 +82,20 @@ func withoutBareWords(text []byte) []byte {
 	return strict
 }
 
+// SyntaxError says where a text stops being JSON. Lines and columns count from 1.
+type SyntaxError struct {
+	Line, Column int
+	What         string
+}
+
+func (e *SyntaxError) Error() string {
+	return fmt.Sprintf("line %d, column %d: %s", e.Line, e.Column, e.What)
+}
+
 func errorAt(text []byte, at int, what string) error {
 	before := text[:min(max(at, 0), len(text))]
 	line := before[bytes.LastIndexByte(before, '\n')+1:]
-	return fmt.Errorf("line %d, column %d: %s", bytes.Count(before, []byte("\n"))+1, utf8.RuneCount(line)+1, what)
+	return &SyntaxError{bytes.Count(before, []byte("\n")) + 1, utf8.RuneCount(line) + 1, what}
 }
 
 // Kind says what v is.

@@ -221,3 +221,11 @@ func (in *input) close() error {
 	}
 	return in.spooled.Close()
 }
+
+// unexpectedEOF keeps an end in the middle of something from passing for the end of the file.
+func unexpectedEOF(err error) error {
+	if err == io.EOF {
+		return io.ErrUnexpectedEOF
+	}
+	return err
+}

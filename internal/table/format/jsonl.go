@@ -2,14 +2,14 @@ package format
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
-	"regexp"
+	"math"
 	"strings"
 
+	"github.com/squintstream/squintstream/internal/jsontext"
 	"github.com/squintstream/squintstream/internal/table/spelling"
 )
 
@@ -90,29 +90,23 @@ func (j *jsonLines) rowFrom(get lineGetter, i int) (Row, int, error) {
 	}
 }
 
-// nonFinite matches the bare words that Python writes, and strings so as to pass over them.
-var nonFinite = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|NaN|Infinity`)
-
-var asJSON = map[string]string{"NaN": "null", "Infinity": "1e999"}
-
 func (j *jsonLines) parse(text string, line int) error {
 	if err := spelling.CheckUTF8(text); err != nil {
 		return fmt.Errorf("the line %w", err)
 	}
-	if strings.Contains(text, "NaN") || strings.Contains(text, "Infinity") {
-		text = nonFinite.ReplaceAllStringFunc(text, func(match string) string { return cmp.Or(asJSON[match], match) })
-	}
 	if strings.HasPrefix(text, "[") || text == "{" {
 		return errors.New(`write JSON as an array of objects or as one object a line, each object a row, as pandas does with orient="records"`)
 	}
-	decoder := json.NewDecoder(strings.NewReader(text))
-	decoder.UseNumber()
-	object, err := jsonValue(decoder, j.cells[:0], 0)
-	if _, after := decoder.Token(); err == nil && (after != io.EOF || object.Names == nil) {
-		err = errors.New("it must hold one object and nothing else")
+	value, err := jsontext.Parse([]byte(text))
+	if syntax, ok := errors.AsType[*jsontext.SyntaxError](err); ok {
+		err = fmt.Errorf("%s, at character %d", syntax.What, syntax.Column)
 	}
+	if err != nil || value.Kind() != jsontext.Object {
+		return fmt.Errorf("the line is not a JSON object: %w; it must hold one object and nothing else", cmp.Or(err, errOtherJSON))
+	}
+	object, err := jsonCell(value, j.cells[:0], 0)
 	if err != nil {
-		return fmt.Errorf("the line is not a JSON object: %w", err)
+		return err
 	}
 	j.cells = object.Items
 	seen := make(map[*Column]bool, len(j.cells))
@@ -133,52 +127,39 @@ func (j *jsonLines) parse(text string, line int) error {
 	return nil
 }
 
-// jsonValue reads one value. It goes by tokens because a map would lose the
-// order of the keys, which is the order in which experts join.
-func jsonValue(d *json.Decoder, items []Cell, depth int) (Cell, error) {
+var errOtherJSON = errors.New("it is another kind of value")
+
+// jsonCell keeps the order of an object's keys, which is the order in which experts join.
+func jsonCell(v jsontext.Value, items []Cell, depth int) (Cell, error) {
 	const maxDepth = 100
-	token, err := d.Token()
-	switch v := token.(type) {
-	case nil:
-		return Cell{}, unexpectedEOF(err)
-	case string:
-		return Cell{Kind: Written, Text: spelling.Trim(v)}, nil
-	case bool:
-		return Cell{Kind: Other, Text: fmt.Sprint(v)}, nil
-	case json.Number:
-		number, _ := spelling.PlainNumber(string(v))
-		return Cell{Kind: Number, Text: string(v), Number: number}, nil
+	switch v.Kind() {
+	case jsontext.Null:
+		return Cell{}, nil
+	case jsontext.String:
+		return Cell{Kind: Written, Text: spelling.Trim(string(v.Text()))}, nil
+	case jsontext.Bool:
+		return Cell{Kind: Other, Text: string(v)}, nil
+	case jsontext.Number:
+		if number := v.Float(); !math.IsNaN(number) {
+			return Cell{Kind: Number, Text: string(v), Number: number}, nil
+		}
+		return Cell{}, nil
 	}
 	if depth == maxDepth {
-		return Cell{}, errors.New("it is nested too deeply")
+		return Cell{}, errors.New("the line is nested too deeply")
 	}
 	list := Cell{Kind: List, Items: items}
-	if token == json.Delim('{') {
+	if v.Kind() == jsontext.Object {
 		list.Names = []string{}
 	}
-	for d.More() {
-		if list.Names != nil {
-			key, err := d.Token()
-			if err != nil {
-				return Cell{}, unexpectedEOF(err)
-			}
-			name, _ := key.(string)
-			list.Names = append(list.Names, name)
-		}
-		item, err := jsonValue(d, nil, depth+1)
+	for key, value := range v.Items() {
+		item, err := jsonCell(value, nil, depth+1)
 		if err != nil {
 			return Cell{}, err
 		}
-		list.Items = append(list.Items, item)
+		if list.Items = append(list.Items, item); key != nil {
+			list.Names = append(list.Names, string(key.Text()))
+		}
 	}
-	_, err = d.Token()
-	return list, unexpectedEOF(err)
-}
-
-// unexpectedEOF keeps an end in the middle of something from passing for the end of the file.
-func unexpectedEOF(err error) error {
-	if err == io.EOF {
-		return io.ErrUnexpectedEOF
-	}
-	return err
+	return list, nil
 }
