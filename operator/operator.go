@@ -48,8 +48,9 @@ func Run(ctx context.Context, config Config) error {
 		return err
 	}
 	defer r.client.Close()
-	r.log.Info("started", "version", r.Version, "app_id", r.AppID, "input", r.Input, "output", r.Output, "http", r.httpAddr,
-		"algorithm", r.Learner.Get("algorithm"), "loss_range", r.Learner.Get("loss-range"), "discount", r.Learner.Get("discount"))
+	r.log.Info("started", "version", r.Version, "app_id", r.AppID, "input", r.Input, "output", r.Output, "blends", r.Blends, "http", r.httpAddr,
+		"algorithm", r.Learner.Get("algorithm"), "loss_range", r.Learner.Get("loss-range"), "discount", r.Learner.Get("discount"),
+		"open_rounds", r.Learner.OpenRounds)
 	defer r.log.Info("stopped")
 
 	for rebuilt := false; ; rebuilt = true {

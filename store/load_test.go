@@ -96,6 +96,9 @@ func TestLoadsDoNotPileUp(t *testing.T) {
 	for i := range 100 {
 		_, err := load(s, int32(i%4), []Change{{Stream: "a", State: []byte("x")}}, nil)
 		must(t, err)
+		if size, err := s.Size(); err != nil || size == 0 || size > 64<<20 {
+			t.Fatalf("after %d small loads the store takes %d bytes: %v", i+1, size, err)
+		}
 	}
 	for s.db.Metrics().Compact.NumInProgress > 0 {
 		time.Sleep(time.Millisecond)

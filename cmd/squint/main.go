@@ -24,11 +24,11 @@ type cli struct {
 	Version kong.VersionFlag `env:"-" help:"Print the version and exit."`
 
 	Demo   demoCmd   `cmd:"" help:"Watch the operator learn from a simulated feed. Needs no broker."`
-	Run    runCmd    `cmd:"" help:"Run the operator: losses in, weights out, exactly once."`
+	Run    runCmd    `cmd:"" help:"Run the operator: forecasts or losses in, blends and weights out, exactly once."`
 	Send   sendCmd   `cmd:"" help:"Send a table file to the input topic."`
-	Tail   tailCmd   `cmd:"" help:"Print committed weights or dead letters."`
+	Tail   tailCmd   `cmd:"" help:"Print committed weights, blends or dead letters."`
 	Replay replayCmd `cmd:"" help:"Learn from a table file, with no broker."`
-	State  stateCmd  `cmd:"" help:"Inspect, export and import committed state."`
+	State  stateCmd  `cmd:"" help:"Inspect, change, export and import committed state."`
 }
 
 // streams are a command's standard streams. Only results go to stdout.

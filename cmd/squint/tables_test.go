@@ -229,6 +229,9 @@ func TestSendFeedsLiveStreamsFileByFile(t *testing.T) {
 	learns(1, 3)
 	learns(3, 7)
 
+	// With no flag, forecasts look like losses.
+	target.mustSend(t, "round,a,b\n9,1,2\n", 0, "if the actuals come later, pass --open-rounds", "-", "--key", "other")
+
 	// Actuals alone fit a stream with any number.
 	target.mustSend(t, "round,a,b\n9,1,2\n", 0, "Sent 1 row", "-", "--key", "other", "--open-rounds", "7")
 	target.mustSend(t, "round,actual\n9,2\n", 1, "pass it as --actuals", "-", "--key", "other")

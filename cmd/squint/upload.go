@@ -239,6 +239,6 @@ func (u *upload) report(early bool) {
 		say("Rows without a round count again if they are sent again.")
 	}
 	if u.wild && !u.kind.Forecasts && u.command.Learner.LossRange == "" {
-		say("Some losses are outside 0:1, the default --loss-range. If they are forecasts, name the observed column with --actual. See whether the operator took them with: squint tail --dead-letters --from-beginning --exit")
+		say("Some losses are outside 0:1, the default --loss-range. If they are forecasts, name the observed column with --actual or, if the actuals come later, pass --open-rounds. See whether the operator took them with: squint tail --dead-letters --from-beginning --exit")
 	}
 }
