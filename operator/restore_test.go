@@ -27,10 +27,22 @@ import (
 	"github.com/squintstream/squintstream/store"
 )
 
+// Like each change to a topic here, this waits for the broker, which hears of it
+// a moment after the controller has answered.
 func (r *rig) addPartitions(topics ...string) {
-	responses, err := r.admin.CreatePartitions(r.ctx, 1, topics...)
+	for _, topic := range topics {
+		before := r.partitions(topic)
+		responses, err := r.admin.CreatePartitions(r.ctx, 1, topic)
+		r.must(err)
+		r.must(responses.Error())
+		r.until("the partition is there", func() bool { return r.partitions(topic) > before })
+	}
+}
+
+func (r *rig) partitions(topic string) int {
+	ends, err := r.app.Ends(r.ctx, topic)
 	r.must(err)
-	r.must(responses.Error())
+	return len(ends)
 }
 
 func (r *rig) recreate(topic string, settings ...string) {
@@ -47,6 +59,11 @@ func (r *rig) end(topic string) int64 {
 func (r *rig) setPolicy(topic, policy string) {
 	_, err := r.admin.AlterTopicConfigs(r.ctx, []kadm.AlterConfig{{Name: "cleanup.policy", Value: &policy}}, topic)
 	r.must(err)
+	r.until("the policy is "+policy, func() bool {
+		described, err := r.admin.DescribeTopicConfigs(r.ctx, topic)
+		r.must(err)
+		return slices.ContainsFunc(described[0].Configs, func(c kadm.Config) bool { return c.Key == "cleanup.policy" && c.MaybeValue() == policy })
+	})
 }
 
 // expire removes partition 0's records before an offset, as retention would.

@@ -84,6 +84,7 @@ func (r *rig) createTopic(name string, partitions int, settings ...string) {
 		_, err := r.admin.CreateTopic(r.ctx, int32(partitions), 1, configs, name)
 		return err == nil
 	})
+	r.until("the broker has it", func() bool { return r.partitions(name) == partitions })
 }
 
 // send produces the workload's next messages.
