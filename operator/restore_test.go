@@ -409,3 +409,32 @@ func TestRestoreWaitsForTheChangelogsTrueEnd(t *testing.T) {
 		t.Errorf("an interrupted restore was rebuilt %v times", rebuilds)
 	}
 }
+
+// Kafka answers a commit before its markers are in the logs, so it is briefly
+// behind the last stable offset, as these commits are.
+func TestASnapshotWaitsForCommitsThatCameBeforeIt(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, 1)
+	r.start()
+	abort := r.openTransaction(r.changelog())
+	r.send(20)
+	r.await()
+
+	asked := 0
+	r.tap(func(key kmsg.Key, _ []byte) {
+		if key == kmsg.ListOffsets {
+			if asked++; asked == 3 {
+				abort()
+			}
+		}
+	})
+	client, err := kafka.Dial(r.ctx, kafka.Config(r.config.Cluster), r.config.hooks)
+	r.must(err)
+	defer client.Close()
+	snapshot, err := backup.FromKafka(r.ctx, client, r.app.ID)
+	r.must(err)
+	defer snapshot.Close()
+	if next := snapshot.Checkpoints[0].Next; next != 20 {
+		t.Errorf("the snapshot is as of offset %d", next)
+	}
+}

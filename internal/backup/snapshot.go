@@ -86,7 +86,7 @@ func readPartition(ctx context.Context, client *kafka.Client, from kafka.Partiti
 	// Compaction can remove a deletion between our reading a stream and
 	// reaching it. The count shows that, and a fresh read is right.
 	for range 5 {
-		end, err := client.Offset(ctx, from, kafka.Stable)
+		end, err := settledEnd(ctx, client, from)
 		if err == nil {
 			err = errors.Join(local.Drop(), local.Restore(ctx, client, from, end, nil))
 		}
@@ -96,6 +96,22 @@ func readPartition(ctx context.Context, client *kafka.Client, from kafka.Partiti
 	}
 	return none, fmt.Errorf("%s is incomplete: it holds %d streams, and its checkpoint counts %d; use --from-dir on the replicas' state folders",
 		from, local.Held, local.Checkpoint.Streams)
+}
+
+// settledEnd returns the last stable offset, once that has reached what is
+// written now: Kafka answers a commit before its markers are in the logs. The
+// wait is short, since a transaction that hangs must not prevent a backup.
+func settledEnd(ctx context.Context, client *kafka.Client, p kafka.Partition) (int64, error) {
+	written, err := client.Offset(ctx, p, kafka.End)
+	if err != nil {
+		return 0, err
+	}
+	for deadline := time.Now().Add(5 * time.Second); ; kafka.Sleep(ctx, 20*time.Millisecond) {
+		stable, err := client.Offset(ctx, p, kafka.Stable)
+		if err != nil || stable >= written || time.Now().After(deadline) {
+			return stable, err
+		}
+	}
 }
 
 // FromFolders takes each partition from the state folder that has its latest
