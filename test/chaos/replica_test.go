@@ -100,8 +100,10 @@ func (p *replica) freezeMidTransaction() (id string) {
 	p.rig.t.Helper()
 	eventually(p.rig.t, func() error {
 		partitions := p.partitions()
-		p.rig.pause(30 * time.Millisecond)
-		p.freeze()
+		p.rig.onStateWritten(partitions, func() {
+			p.rig.pause(3 * time.Millisecond) // so that it stops at different steps
+			p.freeze()
+		})
 		if id = p.rig.openTransaction(partitions); id == "" {
 			p.wake()
 			return fmt.Errorf("%v has no transaction open on the partitions %v", p, partitions)

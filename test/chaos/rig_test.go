@@ -183,6 +183,23 @@ func (r *rig) verify() witness.Report {
 	return report
 }
 
+// onStateWritten acts as soon as one of these partitions next writes state,
+// committed or not, or else after a while, since they may have moved. A random
+// moment would not do: under a quota, a replica writes for milliseconds in ten seconds.
+func (r *rig) onStateWritten(partitions []int32, act func()) {
+	ends := map[int32]kgo.Offset{}
+	for _, partition := range partitions {
+		ends[partition] = kgo.NewOffset().AtEnd()
+	}
+	reader, err := r.Client(kgo.ConsumePartitions(map[string]map[int32]kgo.Offset{r.Changelog(): ends}))
+	must(r.t, err)
+	defer reader.Close()
+	ctx, cancel := context.WithTimeout(r.t.Context(), 15*time.Second)
+	defer cancel()
+	reader.PollFetches(ctx)
+	act()
+}
+
 // openTransaction returns the id of a transaction on one of these partitions
 // that has written state and has not begun to commit, or else "".
 func (r *rig) openTransaction(partitions []int32) string {
