@@ -39,21 +39,18 @@ func (r *rig) addPartitions(topics ...string) {
 	}
 }
 
-func (r *rig) partitions(topic string) int {
+func (r *rig) ends(topic string) map[int32]int64 {
 	ends, err := r.app.Ends(r.ctx, topic)
 	r.must(err)
-	return len(ends)
+	return ends
 }
+
+func (r *rig) partitions(topic string) int { return len(r.ends(topic)) }
+func (r *rig) end(topic string) int64      { return r.ends(topic)[0] }
 
 func (r *rig) recreate(topic string, settings ...string) {
 	r.delete(topic)
 	r.createTopic(topic, r.config.Partitions, settings...)
-}
-
-func (r *rig) end(topic string) int64 {
-	ends, err := r.app.Ends(r.ctx, topic)
-	r.must(err)
-	return ends[0]
 }
 
 func (r *rig) setPolicy(topic, policy string) {
