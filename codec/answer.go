@@ -8,7 +8,7 @@ import (
 
 	"github.com/apache/arrow/go/v17/arrow"
 
-	"github.com/squintstream/squintstream/internal/arrowsafe"
+	"github.com/squintstream/squintstream/internal/wire/arrowsafe"
 )
 
 // The output messages' version, in their schema's metadata.
@@ -35,6 +35,8 @@ const (
 	outQuantile
 	outOffset
 	outSetAside
+	outMedian
+	outWaiting
 	outCount
 )
 
@@ -51,6 +53,8 @@ var outFields = [outCount]arrow.Field{
 	outQuantile: {Name: "quantile", Type: arrow.PrimitiveTypes.Float64, Nullable: true},
 	outOffset:   {Name: "offset", Type: arrow.PrimitiveTypes.Float64, Nullable: true},
 	outSetAside: {Name: "set_aside", Type: textListType},
+	outMedian:   {Name: "median", Type: arrow.PrimitiveTypes.Float64, Nullable: true},
+	outWaiting:  {Name: "waiting", Type: textListType},
 }
 
 // A layout says which columns an answer has. The zero value is the weights of a
@@ -62,6 +66,7 @@ const (
 	withLanes
 	withOffset
 	withSetAside
+	ofRolling // adds the median to weights, and waiting to blends
 	layoutCount
 )
 
@@ -74,6 +79,9 @@ func (w *Weights) layout() (l layout) {
 	}
 	if w.SetAside != nil {
 		l |= withSetAside
+	}
+	if w.HasMedian {
+		l |= ofRolling
 	}
 	return l
 }
@@ -92,6 +100,12 @@ func (l layout) columns() []int {
 	}
 	if l&withSetAside != 0 {
 		columns = append(columns, outSetAside)
+	}
+	switch l & (ofRolling | ofBlends) {
+	case ofRolling:
+		columns = append(columns, outMedian)
+	case ofRolling | ofBlends:
+		columns = append(columns, outWaiting)
 	}
 	return columns
 }
@@ -120,7 +134,12 @@ var forms = func() (forms [layoutCount]func() *form) {
 	return forms
 }()
 
-// A blend is written and read as a row of weights that has fewer columns.
+// A blend is written and read as a row of weights that has fewer columns, with
+// its Waiting beside it.
+type answerRow struct {
+	Weights
+	waiting []string
+}
 
 func (b *Blend) row() Weights {
 	return Weights{
@@ -129,9 +148,9 @@ func (b *Blend) row() Weights {
 	}
 }
 
-func (w *Weights) blend() Blend {
+func (w *answerRow) blend() Blend {
 	return Blend{
-		Round: w.Round, Time: w.Time, Lane: w.Lane, Forecast: w.Forecast, Experts: w.Experts, Weights: w.Weights,
-		Offset: w.Offset, HasOffset: w.HasOffset, SetAside: w.SetAside,
+		Round: w.Round, Time: w.Time, Lane: w.Lane, Forecast: w.Forecast, Experts: w.Experts, Weights: w.Weights.Weights,
+		Offset: w.Offset, HasOffset: w.HasOffset, SetAside: w.SetAside, Waiting: w.waiting,
 	}
 }

@@ -11,9 +11,9 @@ import (
 
 	"github.com/apache/arrow/go/v17/arrow"
 
-	"github.com/squintstream/squintstream/internal/arrowsafe"
-	"github.com/squintstream/squintstream/internal/jsontext"
-	"github.com/squintstream/squintstream/internal/memo"
+	"github.com/squintstream/squintstream/internal/wire/arrowsafe"
+	"github.com/squintstream/squintstream/internal/wire/jsontext"
+	"github.com/squintstream/squintstream/internal/wire/memo"
 )
 
 // answerPlan says where the columns are in output messages of one schema. They
@@ -67,7 +67,17 @@ var scratches = sync.Pool{New: func() any { return new(scratch) }}
 // DecodeWeights decodes the value of an output message, in Arrow or JSON. It
 // is as careful as a Decoder, and safe for concurrent use. The result does not
 // refer to value.
-func DecodeWeights(value []byte) ([]Weights, error) { return decodeAnswer(value, 0, "weights") }
+func DecodeWeights(value []byte) ([]Weights, error) {
+	rows, err := decodeAnswer(value, 0, "weights")
+	if err != nil {
+		return nil, err
+	}
+	weights := make([]Weights, len(rows))
+	for i := range rows {
+		weights[i] = rows[i].Weights
+	}
+	return weights, nil
+}
 
 // DecodeBlends is DecodeWeights for a message on the blends topic.
 func DecodeBlends(value []byte) ([]Blend, error) {
@@ -82,7 +92,7 @@ func DecodeBlends(value []byte) ([]Blend, error) {
 	return blends, nil
 }
 
-func decodeAnswer(value []byte, kind layout, what string) ([]Weights, error) {
+func decodeAnswer(value []byte, kind layout, what string) ([]answerRow, error) {
 	s := scratches.Get().(*scratch)
 	decode := s.answer
 	if jsontext.Starts(value) {
@@ -101,7 +111,7 @@ func decodeAnswer(value []byte, kind layout, what string) ([]Weights, error) {
 	return rows, nil
 }
 
-func (s *scratch) answer(value []byte, kind layout) ([]Weights, error) {
+func (s *scratch) answer(value []byte, kind layout) ([]answerRow, error) {
 	// The operator publishes at most MaxDecodedBytes at once, and a decoded
 	// weight with its name is charged twice what it takes in a message.
 	s.left = 2 * MaxDecodedBytes
@@ -119,7 +129,7 @@ func (s *scratch) answer(value []byte, kind layout) ([]Weights, error) {
 	if err := s.reader.Use(p.schema); err != nil {
 		return nil, err
 	}
-	var rows []Weights
+	var rows []answerRow
 	for {
 		batch, err := s.reader.Next()
 		switch {
@@ -144,11 +154,11 @@ func (s *scratch) answer(value []byte, kind layout) ([]Weights, error) {
 	}
 }
 
-func (s *scratch) answerRow(p *answerPlan, columns []arrowsafe.Column, i int) (row Weights, err error) {
+func (s *scratch) answerRow(p *answerPlan, columns []arrowsafe.Column, i int) (row answerRow, err error) {
 	var (
-		errs                  [outCount]error
-		hasRound              bool
-		names, weights, aside arrowsafe.Items
+		errs           [outCount]error
+		hasRound       bool
+		names, weights arrowsafe.Items
 	)
 	has := func(out int) bool { return p.column[out] != absent }
 	column := func(out int) *arrowsafe.Column { return &columns[p.column[out]] }
@@ -172,9 +182,14 @@ func (s *scratch) answerRow(p *answerPlan, columns []arrowsafe.Column, i int) (r
 	if row.HasOffset = has(outOffset); row.HasOffset {
 		row.Offset = float(outOffset)
 	}
+	if has(outMedian) {
+		row.Median, row.HasMedian = float(outMedian), true
+	}
 	if has(outSetAside) {
-		aside, errs[outSetAside] = column(outSetAside).List(i)
-		row.SetAside = []string{}
+		row.SetAside, errs[outSetAside] = s.nameList(column(outSetAside), i)
+	}
+	if has(outWaiting) {
+		row.waiting, errs[outWaiting] = s.nameList(column(outWaiting), i)
 	}
 	for _, err := range errs {
 		if err != nil {
@@ -182,18 +197,22 @@ func (s *scratch) answerRow(p *answerPlan, columns []arrowsafe.Column, i int) (r
 		}
 	}
 	if !hasRound || names.Len != weights.Len {
-		return row, errors.New("a row lacks its round, or a weight for each expert")
-	}
-	if aside.Len > 0 {
-		if row.SetAside, err = s.names(aside); err != nil {
-			return row, err
-		}
+		return row, errors.New("a row lacks its round, or a weight for each model")
 	}
 	if row.Experts, err = s.names(names); err != nil {
 		return row, err
 	}
-	if row.Weights, err = s.floats(weights.Len); err != nil {
+	if row.Weights.Weights, err = s.floats(weights.Len); err != nil {
 		return row, err
 	}
-	return row, weights.Floats(row.Weights)
+	return row, weights.Floats(row.Weights.Weights)
+}
+
+// nameList reads a row's list of names, which is empty and not nil if it has none.
+func (s *scratch) nameList(column *arrowsafe.Column, i int) ([]string, error) {
+	items, err := column.List(i)
+	if err != nil || items.Len == 0 {
+		return []string{}, err
+	}
+	return s.names(items)
 }

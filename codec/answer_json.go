@@ -7,13 +7,16 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/jsontext"
+	"github.com/squintstream/squintstream/internal/wire/jsontext"
 )
 
 // AppendJSON appends a stream's row as one JSON object, as the operator publishes
 // it under --output-format json and as replay prints it.
 func (w Weights) AppendJSON(dst []byte, stream string) []byte {
 	dst = w.appendMixture(dst, stream)
+	if w.HasMedian {
+		dst = jsontext.AppendNumber(append(dst, `,"median":`...), w.Median)
+	}
 	dst = jsontext.AppendNumber(append(dst, `,"loss":`...), w.Loss)
 	dst = jsontext.AppendNumber(append(dst, `,"forecast":`...), w.Forecast)
 	dst = jsontext.AppendNumber(append(dst, `,"regret":`...), w.Regret)
@@ -24,7 +27,8 @@ func (w Weights) AppendJSON(dst []byte, stream string) []byte {
 // AppendJSON is as for Weights.
 func (b Blend) AppendJSON(dst []byte, stream string) []byte {
 	row := b.row()
-	dst = append(row.appendMixture(dst, stream), `,"forecast":`...)
+	dst = appendNames(row.appendMixture(dst, stream), `,"waiting":`, b.Waiting)
+	dst = append(dst, `,"forecast":`...)
 	return append(jsontext.AppendNumber(dst, b.Forecast), '}')
 }
 
@@ -52,11 +56,16 @@ func (w *Weights) appendMixture(dst []byte, stream string) []byte {
 	if w.HasOffset {
 		dst = jsontext.AppendNumber(append(dst, `,"offset":`...), w.Offset)
 	}
-	if w.SetAside == nil {
+	return appendNames(dst, `,"set_aside":`, w.SetAside)
+}
+
+// appendNames appends a key and its list, unless that is nil.
+func appendNames(dst []byte, key string, names []string) []byte {
+	if names == nil {
 		return dst
 	}
-	dst = append(dst, `,"set_aside":[`...)
-	for i, name := range w.SetAside {
+	dst = append(append(dst, key...), '[')
+	for i, name := range names {
 		if i > 0 {
 			dst = append(dst, ',')
 		}
@@ -87,7 +96,7 @@ func objects(message jsontext.Value, each func(jsontext.Value) error) error {
 	return nil
 }
 
-func jsonAnswer(value []byte, kind layout) (rows []Weights, err error) {
+func jsonAnswer(value []byte, kind layout) (rows []answerRow, err error) {
 	if len(value) > MaxDecodedBytes {
 		return nil, errDecodedSize
 	}
@@ -110,7 +119,18 @@ func jsonAnswer(value []byte, kind layout) (rows []Weights, err error) {
 	return rows, err
 }
 
-func jsonAnswerRow(object jsontext.Value, kind layout) (row Weights, err error) {
+// jsonNames never returns nil.
+func jsonNames(list jsontext.Value) []string {
+	names := []string{}
+	if list.Kind() == jsontext.Array {
+		for _, name := range list.Items() {
+			names = append(names, string(name.Text()))
+		}
+	}
+	return names
+}
+
+func jsonAnswerRow(object jsontext.Value, kind layout) (row answerRow, err error) {
 	if object.Kind() != jsontext.Object {
 		return row, errors.New("a row is no object")
 	}
@@ -132,20 +152,21 @@ func jsonAnswerRow(object jsontext.Value, kind layout) (row Weights, err error) 
 			}
 		case "weights":
 			if hasWeights = v.Kind() == jsontext.Object; hasWeights {
-				row.Experts, row.Weights = nil, nil
+				row.Experts, row.Weights.Weights = nil, nil
 				for name, weight := range v.Items() {
-					row.Experts, row.Weights = append(row.Experts, string(name.Text())), append(row.Weights, weight.Float())
+					row.Experts = append(row.Experts, string(name.Text()))
+					row.Weights.Weights = append(row.Weights.Weights, weight.Float())
 				}
 				if r := checkNames(row.Experts, ReasonBadValue); r != nil {
 					err = errors.New(r.Detail)
 				}
 			}
 		case "set_aside":
-			if row.SetAside = []string{}; v.Kind() == jsontext.Array {
-				for _, name := range v.Items() {
-					row.SetAside = append(row.SetAside, string(name.Text()))
-				}
-			}
+			row.SetAside = jsonNames(v)
+		case "waiting":
+			row.waiting = jsonNames(v)
+		case "median":
+			row.Median, row.HasMedian = v.Float(), true
 		case "offset":
 			row.Offset, row.HasOffset = v.Float(), true
 		case "loss":

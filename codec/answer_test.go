@@ -42,7 +42,7 @@ func TestEveryKindOfAnswerSurvivesBothFormats(t *testing.T) {
 		var blends []Blend
 		var weightObjects, blendObjects [][]byte
 		for i, w := range rows {
-			blends = append(blends, w.blend())
+			blends = append(blends, (&answerRow{Weights: w}).blend())
 			weightObjects, blendObjects = append(weightObjects, w.AppendJSON(nil, stream)), append(blendObjects, blends[i].AppendJSON(nil, stream))
 		}
 		array := func(objects [][]byte) []byte {

@@ -25,6 +25,9 @@ const (
 	// HeaderDeleteIf, on an empty input, deletes the stream if its state has
 	// this fingerprint.
 	HeaderDeleteIf = HeaderPrefix + "delete-if"
+	// HeaderDiscardAbove, on an empty input, is a round or a time. The stream drops
+	// its rounds above that, open or closed, and accepts them again.
+	HeaderDiscardAbove = HeaderPrefix + "discard-above"
 	// HeaderSource, on an output or a dead letter, is the input's PARTITION:OFFSET.
 	HeaderSource = HeaderPrefix + "source"
 	// HeaderPart, on an output that was split, is I/N, counted from 1.
@@ -57,6 +60,9 @@ type Input struct {
 	// actual or both. It implies Forecasts.
 	Live bool
 	Rows []Row
+	// Places, unless it is nil, has the index in the message of each of the Rows. A Decoder
+	// sets it where it has made several of one, as for a frame with intervals.
+	Places []int
 }
 
 // Lane is one horizon and quantile of a live stream, with a learner of its own.
@@ -83,7 +89,33 @@ type Row struct {
 	// Actual is the value that was forecast, or NaN if there is none.
 	Actual float64
 	// Lane is where a live stream's forecasts belong. An actual has none.
+	// In a rolling stream, its horizon is the forecasts' lead.
 	Lane Lane
+	// Issued is when a rolling stream's forecasts were made. Other streams ignore it.
+	Issued Stamp
+}
+
+// Stamp says when forecasts were made. The zero value means unknown.
+type Stamp struct {
+	At   int64
+	Unit StampUnit
+}
+
+// StampUnit says what a Stamp counts. Only stamps of one unit can be compared.
+type StampUnit uint8
+
+// The units are stored in state records, so their values never change.
+const (
+	StampRound  StampUnit = iota + 1 // the number of a round
+	StampMicros                      // a time, in microseconds since 1970
+)
+
+// stampOf returns the stamp of a time, which may be unknown.
+func stampOf(t time.Time) Stamp {
+	if t.IsZero() {
+		return Stamp{}
+	}
+	return Stamp{t.UnixMicro(), StampMicros}
 }
 
 // Weights is one row of an output message: a stream just after a round.
@@ -107,6 +139,11 @@ type Weights struct {
 	// SetAside names the experts whose last forecasts the guard left out. It is
 	// nil in a stream without the guard, and never nil in one with it.
 	SetAside []string
+	// Median, if HasMedian, is the share of the experts' median, and the Weights sum
+	// to the rest. Only a rolling stream has one. Its rows are for bands and sides,
+	// which the Lane names as a squint.Standing does.
+	Median    float64
+	HasMedian bool
 }
 
 // Blend is one row of a message on the blends topic: a live stream's forecast
@@ -116,7 +153,8 @@ type Blend struct {
 	// Time is the first that a row gave for the round. The zero time means unknown.
 	Time time.Time
 	Lane Lane
-	// Forecast is NaN if the guard left no forecast to blend.
+	// Forecast is NaN if there is no forecast to blend: the guard has set all of
+	// them aside or, if SetAside is empty, the blend is withdrawn.
 	Forecast float64
 	// Experts are those that went into the blend. Their Weights sum to 1.
 	Experts []string
@@ -126,4 +164,8 @@ type Blend struct {
 	HasOffset bool
 	// SetAside is as in Weights.
 	SetAside []string
+	// Waiting names the models that usually forecast at this lead, and have not yet.
+	// It is never nil in a rolling stream, where the Lane's horizon is the round's
+	// lead, and is nil in any other.
+	Waiting []string
 }

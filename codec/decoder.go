@@ -1,28 +1,37 @@
 package codec
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"math"
-	"slices"
 	"strconv"
 
-	"github.com/squintstream/squintstream/internal/arrowsafe"
-	"github.com/squintstream/squintstream/internal/jsontext"
+	"github.com/squintstream/squintstream/internal/wire/arrowsafe"
+	"github.com/squintstream/squintstream/internal/wire/columns"
+	"github.com/squintstream/squintstream/internal/wire/jsontext"
 )
 
 // Decoder reads input messages, and allocates nothing for a message that is
 // like earlier ones. The zero value is ready to use, by one goroutine at a time.
 type Decoder struct {
 	scratch
-	rows []Row
+	rows   []Row
+	frame  columns.Frame       // of the message in hand
+	models map[string][]string // likewise: each of a long table's names, in a slice of its own
 
 	// Live reads messages as a live stream does: the values are forecasts, the
 	// actual may come apart from them, and horizon and quantile name a lane.
 	Live bool
+	// Rolling, which implies Live, also reads the column issued, and forecasters' frames.
+	Rolling bool
+	// Ignore names columns to leave out. A model's intervals go with it.
+	Ignore []string
 	// Guarded lets forecasts beyond MaxValue through, for the guard to set aside.
 	Guarded bool
+	// MaxBytes, unless 0, takes the place of MaxDecodedBytes if it is less.
+	MaxBytes int
 }
 
 // Input decodes the value of a message whose key is stream. The result is valid
@@ -33,11 +42,16 @@ func (d *Decoder) Input(stream string, value []byte) (Input, error) {
 		return Input{}, Reject(ReasonTooLarge, "the message has %d bytes and the limit is %d MiB; send fewer rows in each message", len(value), MaxMessageBytes>>20)
 	}
 	clear(d.rows)
-	d.rows, d.left = d.rows[:0], MaxDecodedBytes
+	room := min(cmp.Or(d.MaxBytes, MaxDecodedBytes), MaxDecodedBytes)
+	d.rows, d.left = d.rows[:0], room
 	forecasts, err := d.decode(stream, value)
-	in := Input{Forecasts: forecasts, Live: d.Live, Rows: d.rows}
+	in := Input{Forecasts: forecasts, Live: d.reading().live}
+	if err == nil && d.Rolling {
+		in.Places, err = d.unfold(d.frame)
+	}
+	in.Rows, d.frame, d.models = d.rows, columns.Frame{}, nil
 	d.finish()
-	if cap(d.rows)*rowBytes > keptBytes || MaxDecodedBytes-d.left > 4*keptBytes {
+	if cap(d.rows)*rowBytes > keptBytes || room-d.left > 4*keptBytes {
 		d.rows = nil
 	}
 	if err != nil {
@@ -46,15 +60,29 @@ func (d *Decoder) Input(stream string, value []byte) (Input, error) {
 	return in, nil
 }
 
+func (d *Decoder) reading() reading {
+	return reading{live: d.Live || d.Rolling, rolling: d.Rolling, ignore: d.Ignore}
+}
+
+// registryBytes is the length of what Schema Registry's serializers put first: a zero,
+// and a schema's number. No Arrow or JSON starts with two zeros.
+const registryBytes = 5
+
 func (d *Decoder) decode(stream string, value []byte) (forecasts bool, err error) {
+	if len(value) > registryBytes && value[0] == 0 && value[1] == 0 {
+		if value = value[registryBytes:]; !jsontext.Starts(value) {
+			return false, Reject(ReasonBadArrow, "the value starts with Schema Registry's five bytes, and what follows is not JSON, so it may be Avro or Protobuf, "+
+				"which cannot be read; write JSON, as Connect's JsonConverter and ksqlDB's formats JSON and JSON_SR do")
+		}
+	}
 	if jsontext.Starts(value) {
 		return d.decodeJSON(stream, value)
 	}
-	schema, err := d.reader.Start(value, MaxDecodedBytes)
+	schema, err := d.reader.Start(value, d.left)
 	if err != nil {
 		return false, err
 	}
-	p, err := planFor(schema, d.Live)
+	p, err := planFor(schema, d.reading())
 	if err != nil {
 		return false, err
 	}
@@ -73,6 +101,7 @@ func (d *Decoder) decode(stream string, value []byte) (forecasts bool, err error
 	if p.ranged != absent && p.schema.Range.Len == int64(len(d.rows)) {
 		d.applyRange(p)
 	}
+	d.frame = p.frame
 	return p.forecasts(), nil
 }
 
@@ -104,7 +133,7 @@ func (d *Decoder) batch(p *plan, batch arrowsafe.Batch, stream string) error {
 		}
 	}
 
-	d.rows = slices.Grow(d.rows, batch.Rows)
+	d.makeRoom(batch.Rows)
 	for i := range batch.Rows {
 		d.rows = append(d.rows, Row{Experts: p.names, Values: wide[i*width : (i+1)*width : (i+1)*width], Actual: math.NaN()})
 		if column, err := d.row(p, batch.Columns, i, stream); err != nil {
@@ -113,6 +142,14 @@ func (d *Decoder) batch(p *plan, batch arrowsafe.Batch, stream string) error {
 		}
 	}
 	return nil
+}
+
+// makeRoom makes room for so many more rows, in one allocation. Unless the compiler
+// optimises it, slices.Grow makes two, and a hostile message can ask for many megabytes.
+func (d *Decoder) makeRoom(rows int) {
+	if need := len(d.rows) + rows; need > cap(d.rows) {
+		d.rows = append(make([]Row, 0, max(need, cap(d.rows)*5/4)), d.rows...)
+	}
 }
 
 // row completes the last row from position i of the columns. With an error, it
@@ -147,6 +184,11 @@ func (d *Decoder) row(p *plan, columns []arrowsafe.Column, i int, stream string)
 			return column, err
 		}
 	}
+	if p.rolling {
+		if column, err = d.readFrame(p, columns, i, row); err != nil {
+			return column, err
+		}
+	}
 	if p.list != absent {
 		if column, err = d.lists(p, columns, i, row); err != nil {
 			return column, err
@@ -160,7 +202,7 @@ func (d *Decoder) row(p *plan, columns []arrowsafe.Column, i int, stream string)
 			if column = p.list; column == absent {
 				column = p.wide[expert]
 			}
-			return column, valueTooLarge(fmt.Sprintf("the value of expert %.64q", row.Experts[expert]), value)
+			return column, valueTooLarge(fmt.Sprintf("the value of model %.64q", row.Experts[expert]), value)
 		}
 	}
 	return absent, nil
@@ -178,6 +220,27 @@ func readLane(p *plan, columns []arrowsafe.Column, i int, lane *Lane) (column in
 			err = lane.setQuantile(quantile)
 		}
 		return column, err
+	}
+	return absent, nil
+}
+
+// readFrame reads the columns that only a rolling stream has.
+func (d *Decoder) readFrame(p *plan, columns []arrowsafe.Column, i int, row *Row) (column int, err error) {
+	const remedy = "give a timestamp, a date or the number of a round"
+	if column = p.column[roleIssued]; column != absent {
+		if row.Issued, err = readStamp(&columns[column], p.schema.Fields[column].Kind, i); err != nil {
+			return column, withRemedy(err, remedy)
+		}
+	}
+	if column = p.column[roleStep]; column != absent {
+		step, err := readStamp(&columns[column], p.schema.Fields[column].Kind, i)
+		if err = cmp.Or(err, row.setStep(step)); err != nil {
+			return column, withRemedy(err, remedy)
+		}
+	}
+	if column = p.column[roleModel]; column != absent {
+		model, _, err := columns[column].Text(i)
+		return column, cmp.Or(err, d.setModel(row, model))
 	}
 	return absent, nil
 }
@@ -212,7 +275,7 @@ func (d *Decoder) lists(p *plan, columns []arrowsafe.Column, i int, row *Row) (c
 	default:
 		row.Experts, err = d.names(names)
 	}
-	return column, withRemedy(err, "name every expert")
+	return column, withRemedy(err, "name every model")
 }
 
 // checkStream compares a stream column with the key. A null says nothing, and

@@ -38,12 +38,6 @@ func (r Row) numbered(round int64) Row { r.Round, r.HasRound = round, true; retu
 func (r Row) at(t time.Time) Row       { r.Time = t; return r }
 func (r Row) of(actual float64) Row    { r.Actual = actual; return r }
 
-func withPandasIndex(index string, columns ...arrowtest.Column) []byte {
-	record := arrowtest.Record(columns...)
-	schema := arrow.NewSchema(record.Schema().Fields(), new(arrow.MetadataFrom(map[string]string{"pandas": `{"index_columns": [` + index + `]}`})))
-	return arrowtest.Stream([]arrow.Record{array.NewRecord(schema, record.Columns(), -1)})
-}
-
 func TestAcceptedMessages(t *testing.T) {
 	losses := func(rows ...Row) Input { return Input{Rows: rows} }
 	forecasts := func(rows ...Row) Input { return Input{Forecasts: true, Rows: rows} }
@@ -63,12 +57,12 @@ func TestAcceptedMessages(t *testing.T) {
 			losses(row("b a c", 0.5, nan, nan), row("b a c", nan, 1, nan))},
 		"reserved names in any case": {message(col("Round", float, "7"), col("ACTUAL", float, "2"), col("a", float, "1")),
 			forecasts(row("a", 1).numbered(7).of(2))},
-		"never experts": {message(col("_id", integer, "1"), col("", integer, "1"), col("note", text, `"x"`), col("a", float, "0")), losses(row("a", 0))},
-		"pandas index": {withPandasIndex(`"line", "round", {"kind": "range"}`, col("a", float, "0"), col("line", integer, "4"), col("round", integer, "9")),
+		"never models": {message(col("_id", integer, "1"), col("", integer, "1"), col("note", text, `"x"`), col("a", float, "0")), losses(row("a", 0))},
+		"pandas index": {arrowtest.WithPandasIndex(`"line", "round", {"kind": "range"}`, col("a", float, "0"), col("line", integer, "4"), col("round", integer, "9")),
 			losses(row("a", 0).numbered(9))},
-		"pandas range": {withPandasIndex(`{"kind": "range", "name": "round", "start": 10, "stop": 13, "step": 2}`, col("a", float, "0, 1")),
+		"pandas range": {arrowtest.WithPandasIndex(`{"kind": "range", "name": "round", "start": 10, "stop": 13, "step": 2}`, col("a", float, "0, 1")),
 			losses(row("a", 0).numbered(10), row("a", 1).numbered(12))},
-		"a slice keeps the whole frame's range": {withPandasIndex(`{"kind": "range", "name": "round", "start": 10, "stop": 20, "step": 1}`, col("a", float, "0")),
+		"a slice keeps the whole frame's range": {arrowtest.WithPandasIndex(`{"kind": "range", "name": "round", "start": 10, "stop": 20, "step": 1}`, col("a", float, "0")),
 			losses(row("a", 0))},
 		"a saved index":  {message(col("Unnamed: 0", integer, "1"), col("a", float, "0")), losses(row("a", 0))},
 		"the only dates": {message(col("a", float, "0, 0"), col("day", arrow.FixedWidthTypes.Date32, "-1, 2000000000")), losses(row("a", 0).at(time.Unix(-86400, 0)), row("a", 0))},
@@ -120,18 +114,18 @@ func TestRejectedMessages(t *testing.T) {
 		{message(a, col("experts", texts, `["a"]`)), ReasonBadSchema, "no list for it to name"},
 		{message(pair, col("experts", texts, `["a"]`)), ReasonBadValue, `row 1, column "experts": there are 1 names for 2 values`},
 		{message(pair, col("experts", texts, `["a", null]`)), ReasonBadValue, "item 2 is null"},
-		{message(pair, col("experts", texts, `["a", ""]`)), ReasonBadValue, "expert 2 has an empty name"},
-		{message(pair, col("experts", texts, fmt.Sprintf("[%q, %q]", long, long))), ReasonBadValue, "twice; give each expert its own name"},
+		{message(pair, col("experts", texts, `["a", ""]`)), ReasonBadValue, "model 2 has an empty name"},
+		{message(pair, col("experts", texts, fmt.Sprintf("[%q, %q]", long, long))), ReasonBadValue, "twice; give each model its own name"},
 		{message(col("a", float, "0, 0"), col("round", float, "1, 2.5")), ReasonBadValue, `row 2, column "round": 2.5 is not a whole number`},
 		{message(a, col("round", float, "9223372036854775808")), ReasonBadValue, "not a whole number of 64 bits"},
 		{message(a, col("round", arrow.PrimitiveTypes.Uint64, "9223372036854775808")), ReasonBadValue, "9223372036854775808 is not"},
 		{message(a, col("time", arrow.FixedWidthTypes.Timestamp_s, "1700000000000")), ReasonBadValue, "time unit"},
 		{message(a, col("stream", text, `"other\n"`)), ReasonBadValue, `the stream "other\n" is not the key "17"`},
-		{message(a, col("b", float, `"-Inf"`)), ReasonBadValue, `row 1, column "b": the value of expert "b" is -Inf`},
-		{message(col("losses", floats, "[0], [0, 1.1e100]")), ReasonBadValue, `row 2, column "losses": the value of expert "1" is 1.1e+100`},
+		{message(a, col("b", float, `"-Inf"`)), ReasonBadValue, `row 1, column "b": the value of model "b" is -Inf`},
+		{message(col("losses", floats, "[0], [0, 1.1e100]")), ReasonBadValue, `row 2, column "losses": the value of model "1" is 1.1e+100`},
 		{message(a, col("actual", float, "-2e100")), ReasonBadValue, `column "actual": the actual is -2e+100`},
-		{message(wide...), ReasonTooLarge, "10001 experts"},
-		{message(col("losses", floats, "["+repeated("0", MaxExperts+1)+"]")), ReasonTooLarge, "10001 experts"},
+		{message(wide...), ReasonTooLarge, "10001 models"},
+		{message(col("losses", floats, "["+repeated("0", MaxExperts+1)+"]")), ReasonTooLarge, "10001 models"},
 		{message(pair, col("experts", texts, `["a", "`+strings.Repeat("b", MaxNameBytes)+`"]`)), ReasonTooLarge, "512 KiB"},
 		{message(col(strings.Repeat("b", MaxNameBytes+1), float, "0")), ReasonTooLarge, "512 KiB"},
 		{make([]byte, MaxMessageBytes+1), ReasonTooLarge, "16 MiB"},
@@ -197,7 +191,7 @@ func TestADecoderLetsGoOfALargeMessage(t *testing.T) {
 
 func FuzzInput(f *testing.F) {
 	f.Add(message(col("losses", floats, "[0, null]"), col("experts", texts, `["a", "b"]`), col("round", float, "1"), col("stream", text, `"17"`)))
-	f.Add(withPandasIndex(`"i"`, col("a", integer, "1"), col("i", integer, "1"), col("actual", float, "1"), col("time", timeType, "0")))
+	f.Add(arrowtest.WithPandasIndex(`"i"`, col("a", integer, "1"), col("i", integer, "1"), col("actual", float, "1"), col("time", timeType, "0")))
 	f.Add(arrowtest.File([]arrow.Record{arrowtest.Record(col("losses", floats, "[0]"),
 		col("experts", arrow.ListOf(&arrow.DictionaryType{IndexType: integer, ValueType: text}), `["a"]`))}, ipc.WithZstd()))
 	var reused Decoder

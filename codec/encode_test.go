@@ -92,7 +92,7 @@ func TestInputThatCannotBeWritten(t *testing.T) {
 	for want, rows := range map[string][]Row{
 		"no rows":                        nil,
 		"row 2 has 2 names for 1 values": {row("a", 0), row("a b", 0)},
-		"row 1: there are 10001 experts": {{Values: make([]float64, MaxExperts+1)}},
+		"row 1: there are 10001 models":  {{Values: make([]float64, MaxExperts+1)}},
 		"is outside the years 1 to 9999": {row("a", 0).at(time.Unix(1<<50, 0))},
 	} {
 		if out, err := AppendInput([]byte("kept"), Input{Rows: rows}); err == nil || !strings.Contains(err.Error(), want) || string(out) != "kept" {
@@ -186,10 +186,10 @@ func TestDecodeWeightsChecksTheFormat(t *testing.T) {
 		t.Errorf("format 2: %v", err)
 	}
 	for want, value := range map[string][]byte{
-		"squint.format = 1":        message(col("losses", floats, "[0]")),
-		`no column "round"`:        relabelled("1", fields[1:], columns[1:]),
-		"a weight for each expert": arrowtest.Stream([]arrow.Record{weightsByLibrary([]Weights{{Experts: []string{"a"}}})}),
-		"no rows":                  new(Encoder).AppendWeights(nil, nil),
+		"squint.format = 1":       message(col("losses", floats, "[0]")),
+		`no column "round"`:       relabelled("1", fields[1:], columns[1:]),
+		"a weight for each model": arrowtest.Stream([]arrow.Record{weightsByLibrary([]Weights{{Experts: []string{"a"}}})}),
+		"no rows":                 new(Encoder).AppendWeights(nil, nil),
 	} {
 		if _, err := DecodeWeights(value); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want …%s…", err, want)

@@ -16,28 +16,45 @@ type Encoder struct {
 	experts []string
 	present [outCount]bool
 	ends    [outCount]int // of each column in message
+
+	rows []Weights // a buffer for AppendBlends
 }
 
 // AppendWeights appends the value of an output message to dst. Each row must
 // have as many weights as experts. The first decides which columns there are.
-func (e *Encoder) AppendWeights(dst []byte, rows []Weights) []byte { return e.append(dst, 0, rows) }
+func (e *Encoder) AppendWeights(dst []byte, rows []Weights) []byte {
+	return e.append(dst, 0, rows, nil)
+}
 
 // AppendBlends is AppendWeights for a message on the blends topic.
 func (e *Encoder) AppendBlends(dst []byte, blends []Blend) []byte {
-	rows := make([]Weights, 0, 1)
+	rows := slices.Grow(e.rows[:0], len(blends))
 	for i := range blends {
 		rows = append(rows, blends[i].row())
 	}
-	return e.append(dst, ofBlends, rows)
+	l := ofBlends
+	if len(blends) > 0 && blends[0].Waiting != nil {
+		l |= ofRolling
+	}
+	dst = e.append(dst, l, rows, blends)
+	clear(rows)
+	if cap(rows) <= keptRows {
+		e.rows = rows
+	}
+	return dst
 }
 
-func (e *Encoder) append(dst []byte, l layout, rows []Weights) []byte {
+// keptRows bounds the buffer of rows that outlives a message.
+const keptRows = 256
+
+// append takes the blends that the rows stand for, if they do.
+func (e *Encoder) append(dst []byte, l layout, rows []Weights, blends []Blend) []byte {
 	if len(rows) > 0 {
 		l |= rows[0].layout()
 	}
 	f := forms[l]()
-	if len(rows) != 1 || len(rows[0].SetAside) > 0 {
-		dst, _ = f.append(dst, rows)
+	if len(rows) != 1 || len(rows[0].SetAside) > 0 || l&ofRolling != 0 {
+		dst, _ = f.append(dst, rows, blends)
 		return dst
 	}
 	row, start := &rows[0], len(dst)
@@ -47,7 +64,7 @@ func (e *Encoder) append(dst []byte, l layout, rows []Weights) []byte {
 		bits[column], present[column] = row.scalar(column)
 	}
 	if l != e.layout || present != e.present || !slices.Equal(row.Experts, e.experts) {
-		out, ends := f.append(dst, rows)
+		out, ends := f.append(dst, rows, blends)
 		if len(out)-start <= keptBytes {
 			e.message, e.experts = append(e.message[:0], out[start:]...), append(e.experts[:0], row.Experts...)
 			e.layout, e.present, e.ends = l, present, ends
@@ -69,7 +86,7 @@ func (e *Encoder) append(dst []byte, l layout, rows []Weights) []byte {
 }
 
 // append also returns where each column ends in the message.
-func (f *form) append(dst []byte, rows []Weights) (out []byte, ends [outCount]int) {
+func (f *form) append(dst []byte, rows []Weights, blends []Blend) (out []byte, ends [outCount]int) {
 	w := f.template.Start(dst, len(rows))
 	for _, column := range f.columns {
 		switch column {
@@ -77,6 +94,8 @@ func (f *form) append(dst []byte, rows []Weights) (out []byte, ends [outCount]in
 			w.TextLists(len(rows), func(i int) []string { return rows[i].Experts })
 		case outSetAside:
 			w.TextLists(len(rows), func(i int) []string { return rows[i].SetAside })
+		case outWaiting:
+			w.TextLists(len(rows), func(i int) []string { return blends[i].Waiting })
 		case outWeights:
 			w.FloatLists(len(rows), func(i int) []float64 { return rows[i].Weights })
 		default:
@@ -102,6 +121,8 @@ func (w *Weights) scalar(column int) (uint64, bool) {
 		return floatBits(w.Regret)
 	case outBound:
 		return floatBits(w.Bound)
+	case outMedian:
+		return floatBits(w.Median)
 	case outHorizon:
 		return w.Lane.horizonBits()
 	case outQuantile:

@@ -10,8 +10,9 @@ import (
 
 	"github.com/apache/arrow/go/v17/arrow"
 
-	"github.com/squintstream/squintstream/internal/arrowsafe"
-	"github.com/squintstream/squintstream/internal/memo"
+	"github.com/squintstream/squintstream/internal/wire/arrowsafe"
+	"github.com/squintstream/squintstream/internal/wire/columns"
+	"github.com/squintstream/squintstream/internal/wire/memo"
 )
 
 // minWideRows is about where naming each expert once, in a column of its own,
@@ -50,6 +51,9 @@ func AppendInput(dst []byte, in Input) ([]byte, error) {
 	if shape.quantile {
 		w.Nullable(n, func(i int) (uint64, bool) { return rows[i].Lane.quantileBits() })
 	}
+	if shape.issued != 0 {
+		w.Nullable(n, func(i int) (uint64, bool) { return uint64(rows[i].Issued.At), rows[i].Issued.Unit != 0 })
+	}
 	if shape.names {
 		w.TextLists(n, func(i int) []string { return rows[i].names() })
 	}
@@ -86,7 +90,8 @@ func (r *Row) names() []string {
 type inputShape struct {
 	round, time, actual, horizon, quantile bool
 	forecasts, names                       bool
-	wide                                   []string // the experts' columns, or nil for a list
+	issued                                 StampUnit // 0 if there is no such column
+	wide                                   []string  // the experts' columns, or nil for a list
 }
 
 func shapeFor(in Input) (inputShape, error) {
@@ -110,6 +115,12 @@ func shapeFor(in Input) (inputShape, error) {
 		if row.Lane != (Lane{}) && !in.Live {
 			return shape, fmt.Errorf("row %d has a horizon or a quantile, which only live input has", i+1)
 		}
+		if unit := row.Issued.Unit; unit != 0 {
+			if !in.Live || unit > StampMicros || shape.issued != 0 && shape.issued != unit {
+				return shape, fmt.Errorf("row %d: only live input can say when it was issued, and all its rows must give a round or all a time", i+1)
+			}
+			shape.issued = unit
+		}
 		shape.actual = shape.actual || in.Live && !math.IsNaN(row.Actual)
 		shape.horizon = shape.horizon || row.Lane.HasHorizon
 		shape.quantile = shape.quantile || row.Lane.Quantile != 0
@@ -124,11 +135,17 @@ func shapeFor(in Input) (inputShape, error) {
 		return shape, nil
 	}
 	// Without an actual, wide forecasts would pass for losses in a stream that is not live.
-	wide = wide && shape.actual == shape.forecasts && !shape.horizon && !shape.quantile
-	if wide && shape.names && !slices.ContainsFunc(first, func(name string) bool { return !canNameColumn(name, in.Live) }) {
+	wide = wide && shape.actual == shape.forecasts && !shape.horizon && !shape.quantile && shape.issued == 0
+	if wide && shape.names && !slices.ContainsFunc(first, func(name string) bool { return !shape.canNameColumn(name) }) {
 		shape.names, shape.wide = false, first
 	}
 	return shape, nil
+}
+
+// canNameColumn reports whether a numeric column of this name is an expert in any stream
+// that the message could be for.
+func (s inputShape) canNameColumn(name string) bool {
+	return columns.IsExpert(name, s.forecasts) && (!s.forecasts || !columns.MeansMore(name))
 }
 
 func sameNames(a, b []string) bool {
@@ -138,7 +155,8 @@ func sameNames(a, b []string) bool {
 var inputTemplates = memo.New[*arrowsafe.Template](8 << 20)
 
 func (s inputShape) template() *arrowsafe.Template {
-	key := make([]byte, 8, 1024)
+	key := make([]byte, 9, 1024)
+	key[8] = byte(s.issued)
 	for i, has := range [...]bool{s.round, s.time, s.actual, s.horizon, s.quantile, s.forecasts, s.names, s.wide == nil} {
 		if has {
 			key[i] = 1
@@ -168,6 +186,8 @@ func (s inputShape) schema() *arrow.Schema {
 	add(s.actual, roleActual, arrow.PrimitiveTypes.Float64)
 	add(s.horizon, roleHorizon, arrow.PrimitiveTypes.Int64)
 	add(s.quantile, roleQuantile, arrow.PrimitiveTypes.Float64)
+	add(s.issued == StampRound, roleIssued, arrow.PrimitiveTypes.Int64)
+	add(s.issued == StampMicros, roleIssued, timeType)
 	add(s.names, roleExperts, textListType)
 	add(s.wide == nil && s.forecasts, roleForecasts, floatListType)
 	add(s.wide == nil && !s.forecasts, roleLosses, floatListType)

@@ -1,16 +1,15 @@
 package codec
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"strconv"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/arrowsafe"
-	"github.com/squintstream/squintstream/internal/columns"
-	"github.com/squintstream/squintstream/internal/jsontext"
-	"github.com/squintstream/squintstream/internal/table/spelling"
+	"github.com/squintstream/squintstream/internal/wire/columns"
+	"github.com/squintstream/squintstream/internal/wire/connect"
+	"github.com/squintstream/squintstream/internal/wire/jsontext"
+	"github.com/squintstream/squintstream/internal/wire/spelling"
 )
 
 // maxKeys is, as in a JSON Lines file, how many different keys a message may have.
@@ -29,12 +28,17 @@ type jsonInput struct {
 	// The row at hand.
 	experts []string
 	values  []float64
+	model   []byte
+	step    Stamp
 }
 
 func (d *Decoder) decodeJSON(stream string, value []byte) (forecasts bool, err error) {
 	message, err := jsontext.Parse(value)
 	if err != nil {
 		return false, Reject(ReasonBadJSON, "%v; send one JSON object, or an array of them", err)
+	}
+	if message, err = connect.Unwrap(message); err != nil {
+		return false, Reject(ReasonBadValue, "%v; make the envelope's payload fit its schema", err)
 	}
 	j := jsonInput{Decoder: d, stream: stream, place: map[string]int{}}
 	if err := j.each(message, j.survey); err != nil {
@@ -43,7 +47,9 @@ func (d *Decoder) decodeJSON(stream string, value []byte) (forecasts bool, err e
 	if j.row == 0 {
 		return false, Reject(ReasonBadJSON, "the array has no rows; send at least one object")
 	}
-	columns.Assign(j.keys, d.Live)
+	if d.frame, err = d.reading().assign(j.keys); err != nil {
+		return false, err
+	}
 	if forecasts, err = j.check(); err != nil {
 		return false, err
 	}
@@ -52,31 +58,12 @@ func (d *Decoder) decodeJSON(stream string, value []byte) (forecasts bool, err e
 
 func (j *jsonInput) each(message jsontext.Value, visit func(jsontext.Value) error) error {
 	j.row = 0
-	return objects(payload(message), func(object jsontext.Value) error {
+	return objects(message, func(object jsontext.Value) error {
 		if j.row++; object.Kind() != jsontext.Object {
 			return Reject(ReasonBadJSON, "row %d is %.24s, and not an object; send one JSON object, or an array of them", j.row, object)
 		}
 		return visit(object)
 	})
-}
-
-// payload unwraps the envelope that Kafka Connect's JsonConverter adds by default.
-func payload(message jsontext.Value) jsontext.Value {
-	var schema, inner jsontext.Value
-	for key, v := range message.Items() {
-		switch string(key) {
-		case `"schema"`:
-			schema = v
-		case `"payload"`:
-			inner = v
-		default:
-			return message
-		}
-	}
-	if schema == nil || inner == nil || inner.Kind() != jsontext.Object && inner.Kind() != jsontext.Array {
-		return message
-	}
-	return inner
 }
 
 func (j *jsonInput) survey(object jsontext.Value) error {
@@ -137,7 +124,7 @@ func (j *jsonInput) check() (forecasts bool, err error) {
 		switch {
 		case key.Role == columns.Forbidden:
 			return false, Reject(ReasonBadSchema, "key %.64q: names that start with %s are reserved; rename it", key.Name, columns.Prefix)
-		case has[key.Role] && columns.Reserved(string(key.Role), true) != "":
+		case has[key.Role] && roleOf(key.Role) != absent:
 			return false, Reject(ReasonBadSchema, "there are two keys for %q; drop or rename one", key.Role)
 		}
 		has[key.Role] = true
@@ -148,15 +135,15 @@ func (j *jsonInput) check() (forecasts bool, err error) {
 		}
 		return names
 	}
-	if r := checkRoles(func(role columns.Role) bool { return has[role] }, j.Live, found); r != nil {
+	if r := checkRoles(func(role columns.Role) bool { return has[role] }, j.reading(), found); r != nil {
 		return false, r
 	}
-	return j.Live || has[columns.Actual], nil
+	return j.reading().live || has[columns.Actual], nil
 }
 
 func (j *jsonInput) read(object jsontext.Value, allowWild bool) (err error) {
 	row := Row{Actual: math.NaN()}
-	j.experts, j.values = j.experts[:0], j.values[:0]
+	j.experts, j.values, j.model, j.step = j.experts[:0], j.values[:0], nil, Stamp{}
 	for key, v := range object.Items() {
 		column := &j.keys[j.place[string(key.Text())]]
 		if err := j.take(&row, column, v); err != nil {
@@ -187,9 +174,20 @@ func (j *jsonInput) read(object jsontext.Value, allowWild bool) (err error) {
 	if err == nil {
 		row.Values, err = j.floats(len(j.values))
 	}
+	if err != nil {
+		return err
+	}
 	copy(row.Values, j.values)
+	if err := row.setStep(j.step); err != nil {
+		return j.at(string(columns.Step), err)
+	}
+	if j.frame.Long {
+		if err := j.setModel(&row, j.model); err != nil {
+			return j.at(string(columns.Model), err)
+		}
+	}
 	j.rows = append(j.rows, row)
-	return err
+	return nil
 }
 
 func (j *jsonInput) at(key string, err error) error {
@@ -202,7 +200,7 @@ func (j *jsonInput) take(row *Row, column *columns.Column, v jsontext.Value) (er
 		j.experts = append(j.experts, column.Name)
 		return j.addValue(v)
 	}
-	if v.Kind() == jsontext.Null || column.Role != columns.Stream && isMissing(v) {
+	if v.Kind() == jsontext.Null || column.Role != columns.Stream && column.Role != columns.Model && isMissing(v) {
 		return nil
 	}
 	switch column.Role {
@@ -223,6 +221,17 @@ func (j *jsonInput) take(row *Row, column *columns.Column, v jsontext.Value) (er
 		if row.Actual, err = jsonFloat(v); math.Abs(row.Actual) > MaxValue {
 			return valueTooLarge("the actual", row.Actual)
 		}
+	case columns.Issued:
+		row.Issued, err = jsonStamp(v)
+	case columns.Step:
+		j.step, err = jsonStamp(v)
+	case columns.Model:
+		j.model = v.Text()
+	case columns.NotNumbers:
+		if j.Rolling && connect.LooksLikeDecimal(v) {
+			return Reject(ReasonBadValue, "%s could be text, or a decimal that Kafka Connect wrote without its schema; "+
+				"have it write decimals with decimal.format=NUMERIC, or start the key with _ to have it ignored", v)
+		}
 	case columns.Time:
 		row.Time, err = jsonTime(v)
 	case columns.Losses, columns.Forecasts, columns.Experts:
@@ -241,7 +250,7 @@ func (j *jsonInput) list(v jsontext.Value, ofNames bool) error {
 		case len(j.experts) > MaxExperts:
 			return tooManyExperts(len(j.experts))
 		case ofNames && item.Kind() != jsontext.String && item.Kind() != jsontext.Number:
-			return Reject(ReasonBadValue, "%.24s is not a name; name every expert with a string", item)
+			return Reject(ReasonBadValue, "%.24s is not a name; name every model with a string", item)
 		case ofNames:
 			j.experts = append(j.experts, string(item.Text()))
 			continue
@@ -289,16 +298,23 @@ func jsonInt(v jsontext.Value, remedy string) (n int64, given bool, err error) {
 	return int64(x), true, nil
 }
 
-// jsonTime reads each time on its own, so that no row changes what another means.
+// jsonStamp takes a number for a round, and anything else for a time.
+func jsonStamp(v jsontext.Value) (Stamp, error) {
+	if kindOfJSON(v) != columns.Numbers {
+		t, err := jsonTime(v)
+		return stampOf(t), err
+	}
+	round, given, err := jsonInt(v, `give the number of a round, or a time like "2024-01-31T14:30:00Z"`)
+	if !given {
+		return Stamp{}, err
+	}
+	return Stamp{round, StampRound}, nil
+}
+
 func jsonTime(v jsontext.Value) (time.Time, error) {
-	calendar, err := spelling.NewCalendar("")
-	if err != nil {
-		return time.Time{}, fmt.Errorf("the default calendar: %w", err)
+	t, ok := parseTime(string(v.Text()))
+	if !ok {
+		return time.Time{}, noTime(string(v[:min(len(v), 256)]))
 	}
-	if len(v) <= 64 {
-		if t, err := calendar.Parse(textOf(v)); err == nil && arrowsafe.CheckTime(t) == nil {
-			return t.Truncate(time.Microsecond), nil
-		}
-	}
-	return time.Time{}, Reject(ReasonBadValue, `%.64s is no time, or has two readings; write it like "2024-01-31T14:30:00Z", or as Unix time`, v)
+	return t, nil
 }

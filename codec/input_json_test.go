@@ -69,7 +69,7 @@ func TestRejectedJSON(t *testing.T) {
 		`{"a": 1, "a": 2}`:                     `bad_schema: row 1 has the key "a" twice`,
 		`{"a": 1, "round": 1, "Round": 2}`:     `bad_schema: there are two keys for "round"`,
 		`{"a": 1, "squint_x": 1}`:              `bad_schema: key "squint_x": names that start`,
-		`{"note": "text"}`:                     `bad_schema: no column holds experts' values (the first columns are ["note"])`,
+		`{"note": "text"}`:                     `bad_schema: no column holds models' values (the first columns are ["note"])`,
 		`{"round": 1, "actual": 1}`:            "squint.open-rounds",
 		`{"losses": [1], "actual": 1}`:         `bad_schema: there are columns "losses" and "actual"`,
 		`[{"a": "late"}, {"a": 1}]`:            `bad_value: row 1, key "a": "late" is not a plain number`,
@@ -85,10 +85,10 @@ func TestRejectedJSON(t *testing.T) {
 		`{"a": 1, "stream": "other"}`:          `the stream "other" is not the key "key"`,
 		`{"losses": [1, 2], "experts": ["a"]}`: "bad_value: row 1: there are 1 names for 2 values",
 		`{"losses": [1], "experts": [null]}`:   "null is not a name",
-		`{"losses": {"a": 1, "a": 2}}`:         `bad_value: row 1: the expert "a" appears twice`,
+		`{"losses": {"a": 1, "a": 2}}`:         `bad_value: row 1: the model "a" appears twice`,
 		`[{"losses": [1]}, {"losses": "x"}]`:   `row 2, key "losses": "x" is not a list`,
 
-		`{"losses": [0` + strings.Repeat(",0", MaxExperts) + `]}`:    "too_large: row 1, key \"losses\": there are 10001 experts",
+		`{"losses": [0` + strings.Repeat(",0", MaxExperts) + `]}`:    "too_large: row 1, key \"losses\": there are 10001 models",
 		"{" + strings.Join(keys, ",") + "}":                          "too_large: there are more than 100000 different keys",
 		`[{"a":1}` + strings.Repeat(",{}", MaxDecodedBytes/96) + "]": "too_large: the message is too large",
 	} {

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"unicode/utf8"
 
-	"github.com/squintstream/squintstream/internal/arrowsafe"
-	"github.com/squintstream/squintstream/internal/columns"
-	"github.com/squintstream/squintstream/internal/memo"
+	"github.com/squintstream/squintstream/internal/wire/arrowsafe"
+	"github.com/squintstream/squintstream/internal/wire/columns"
+	"github.com/squintstream/squintstream/internal/wire/memo"
 )
 
 // role is the meaning of a column with a reserved name.
@@ -23,6 +23,9 @@ const (
 	roleStream
 	roleHorizon // this and the next are reserved only in a live stream
 	roleQuantile
+	roleIssued // this and the next two only in a rolling stream
+	roleStep
+	roleModel
 	roleCount
 )
 
@@ -46,10 +49,19 @@ var inputColumns = [roleCount]columnSpec{
 	roleStream:    {name: "stream", kind: arrowsafe.Text, holds: "a string"},
 	roleHorizon:   {name: "horizon", kind: arrowsafe.Number, holds: "a whole number"},
 	roleQuantile:  {name: "quantile", kind: arrowsafe.Number, holds: "a number between 0 and 1"},
+	roleIssued:    {name: "issued", kind: arrowsafe.Time, holds: "a timestamp, a date or a whole number"},
+	roleStep:      {name: "ds", kind: arrowsafe.Time, holds: "a timestamp, a date or a whole number"},
+	roleModel:     {name: "model", kind: arrowsafe.Text, holds: "a string"},
 }
 
 func (c columnSpec) accepts(f arrowsafe.Field) bool {
 	return f.Kind == arrowsafe.Null || f.Kind == c.kind && (f.Elem == c.elem || f.Elem == arrowsafe.Null)
+}
+
+// accepts is wider than the role's spec for those that may be written in several ways.
+func (r role) accepts(f arrowsafe.Field) bool {
+	isStamp := r == roleIssued || r == roleStep
+	return inputColumns[r].accepts(f) || f.Kind == arrowsafe.Number && (isStamp || r == roleStream) || f.Kind == arrowsafe.Text && isStamp
 }
 
 // roleOf returns the place of a reserved role in inputColumns, or absent.
@@ -57,13 +69,30 @@ func roleOf(r columns.Role) role {
 	return role(slices.IndexFunc(inputColumns[:], func(c columnSpec) bool { return c.name == string(r) }))
 }
 
-// canNameColumn reports whether a numeric column of this name is an expert.
-func canNameColumn(name string, live bool) bool { return columns.IsExpert(name, live) }
+// reading says by which rules a message is read. Rolling implies live.
+type reading struct {
+	live, rolling bool
+	ignore        []string
+}
+
+// assign gives the columns their roles.
+func (r reading) assign(all []columns.Column) (columns.Frame, error) {
+	columns.Ignore(all, r.ignore)
+	if !r.rolling {
+		columns.Assign(all, r.live)
+		return columns.Frame{}, nil
+	}
+	frame, err := columns.AssignRolling(all)
+	if err != nil {
+		return frame, Reject(ReasonBadSchema, "%v", err)
+	}
+	return frame, nil
+}
 
 // plan says where the parts of a row are in messages of one schema.
 type plan struct {
-	schema    *arrowsafe.Schema
-	live      bool
+	schema *arrowsafe.Schema
+	reading
 	column    [roleCount]int
 	list      int  // the losses or the forecasts, or absent for the wide shape
 	ranged    role // the one that pandas' range index has, or absent
@@ -71,40 +100,48 @@ type plan struct {
 	// In the wide shape, the experts' columns and names.
 	wide  []int
 	names []string
+	frame columns.Frame
 }
 
 func (p *plan) forecasts() bool { return p.live || p.column[roleActual] != absent }
 
 // These, like the other caches here, serve the whole process, so that memory
 // does not grow with the number of Decoders.
-var joinedPlans, livePlans = memo.New[*plan](12 << 20), memo.New[*plan](12 << 20)
+var (
+	plainPlans   = memo.New[*plan](12 << 20)
+	livePlans    = memo.New[*plan](12 << 20)
+	rollingPlans = memo.New[*plan](12 << 20)
+)
 
-func planFor(schemaBytes []byte, live bool) (*plan, error) {
-	plans := joinedPlans
-	if live {
+func planFor(schemaBytes []byte, as reading) (*plan, error) {
+	plans := plainPlans
+	if as.rolling {
+		plans = rollingPlans
+	} else if as.live {
 		plans = livePlans
 	}
-	if p, ok := plans.Get(schemaBytes); ok {
+	if p, ok := plans.Get(schemaBytes); ok && slices.Equal(p.ignore, as.ignore) {
 		return p, nil
 	}
 	schema, err := arrowsafe.ParseSchema(schemaBytes)
 	if err != nil {
 		return nil, err
 	}
-	p, err := newPlan(schema, live)
+	p, err := newPlan(schema, as)
 	if err == nil {
 		plans.Put(schemaBytes, p, schema.Size)
 	}
 	return p, err
 }
 
-func newPlan(schema *arrowsafe.Schema, live bool) (*plan, error) {
-	p := &plan{schema: schema, live: live, ranged: absent}
+func newPlan(schema *arrowsafe.Schema, as reading) (*plan, error) {
+	as.ignore = slices.Clone(as.ignore)
+	p := &plan{schema: schema, reading: as, ranged: absent}
 	if err := p.findRoles(); err != nil {
 		return nil, err
 	}
 	p.list = max(p.column[roleLosses], p.column[roleForecasts])
-	if r := cmp.Or(checkRoles(p.has, live, p.firstColumns), checkNames(p.names, ReasonBadSchema)); r != nil {
+	if r := cmp.Or(checkRoles(p.has, as, p.firstColumns), checkNames(p.names, ReasonBadSchema)); r != nil {
 		return nil, r
 	}
 	return p, nil
@@ -128,7 +165,7 @@ var columnKinds = map[arrowsafe.Kind]columns.Kind{
 	arrowsafe.Null: columns.Null, arrowsafe.Number: columns.Numbers, arrowsafe.Time: columns.Dates, arrowsafe.List: columns.Lists,
 }
 
-func (p *plan) findRoles() error {
+func (p *plan) findRoles() (err error) {
 	for r := range p.column {
 		p.column[r] = absent
 	}
@@ -138,12 +175,15 @@ func (p *plan) findRoles() error {
 			ruled[i].Kind = columns.Other
 		}
 	}
-	columns.Assign(ruled, p.live)
+	if p.frame, err = p.assign(ruled); err != nil {
+		return err
+	}
 	for i, f := range p.schema.Fields {
 		// A reserved name on the wrong type is more likely a slip than an expert.
 		named := columns.Reserved(f.Name, p.live)
 		r := roleOf(cmp.Or(named, ruled[i].Role))
 		switch {
+		case ruled[i].Role == columns.Ignored:
 		case ruled[i].Role == columns.Forbidden:
 			return Reject(ReasonBadSchema, "column %.64q: names that start with %s are reserved; rename it", f.Name, columns.Prefix)
 		case r == absent && ruled[i].Role == columns.Expert:
@@ -151,13 +191,15 @@ func (p *plan) findRoles() error {
 		case r == absent:
 		case p.column[r] != absent:
 			return Reject(ReasonBadSchema, "there are two columns named %q; drop or rename one", inputColumns[r].name)
-		case !inputColumns[r].accepts(f) && (r != roleStream || f.Kind != arrowsafe.Number):
+		case !r.accepts(f):
 			return Reject(ReasonBadSchema, "column %q has type %.96q; make it %s, or rename it", f.Name, f.Type, inputColumns[r].holds)
 		default:
-			p.column[r], p.timeFound = i, p.timeFound || named == ""
+			p.column[r], p.timeFound = i, p.timeFound || r == roleTime && named == ""
 		}
 	}
-	if r := roleOf(columns.Reserved(p.schema.Range.Name, p.live)); (r == roleRound || r == roleHorizon) && p.column[r] == absent {
+	index := []columns.Column{{Name: p.schema.Range.Name}}
+	columns.Ignore(index, p.ignore)
+	if r := roleOf(cmp.Or(index[0].Role, columns.Reserved(index[0].Name, p.live))); (r == roleRound || r == roleHorizon) && p.column[r] == absent {
 		p.ranged = r
 	}
 	return nil
@@ -175,11 +217,11 @@ func checkNames(names []string, reason string) *Rejection {
 		case size > MaxNameBytes:
 			return namesTooLong()
 		case name == "":
-			return Reject(reason, "expert %d has an empty name; name every expert", i+1)
+			return Reject(reason, "model %d has an empty name; name every model", i+1)
 		case !utf8.ValidString(name):
-			return Reject(reason, "the expert name %.64q is not UTF-8; encode names as UTF-8", name)
+			return Reject(reason, "the model name %.64q is not UTF-8; encode names as UTF-8", name)
 		case seen[name]:
-			return Reject(reason, "the expert %.64q appears twice; give each expert its own name", name)
+			return Reject(reason, "the model %.64q appears twice; give each model its own name", name)
 		}
 		seen[name] = true
 	}
@@ -187,9 +229,9 @@ func checkNames(names []string, reason string) *Rejection {
 }
 
 func tooManyExperts(n int) *Rejection {
-	return Reject(ReasonTooLarge, "there are %d experts and the limit is %d; send fewer, or divide them among streams", n, MaxExperts)
+	return Reject(ReasonTooLarge, "there are %d models and the limit is %d; send fewer, or divide them among streams", n, MaxExperts)
 }
 
 func namesTooLong() *Rejection {
-	return Reject(ReasonTooLarge, "the experts' names take more than %d KiB; shorten them", MaxNameBytes>>10)
+	return Reject(ReasonTooLarge, "the models' names take more than %d KiB; shorten them", MaxNameBytes>>10)
 }

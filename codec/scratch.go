@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"sync"
 
-	"github.com/squintstream/squintstream/internal/arrowsafe"
-	"github.com/squintstream/squintstream/internal/memo"
+	"github.com/squintstream/squintstream/internal/wire/arrowsafe"
+	"github.com/squintstream/squintstream/internal/wire/memo"
 )
 
 // What a decoded message is charged for its parts.

@@ -7,7 +7,8 @@ import (
 	"hash/crc32"
 	"math"
 
-	"github.com/squintstream/squintstream/internal/book"
+	"github.com/squintstream/squintstream/internal/stream/book"
+	"github.com/squintstream/squintstream/internal/stream/standing"
 	"github.com/squintstream/squintstream/operator/squint"
 )
 
@@ -18,6 +19,9 @@ type State struct {
 	// Book has a live stream's lanes and rounds, and is nil in any other. It is
 	// opaque: its type is internal, and its methods are no part of the API.
 	Book *book.Book
+	// Standing has all that a rolling stream knows, and is nil in any other. It is as
+	// opaque as Book.
+	Standing *standing.Book
 	// LastRound is the number of the last round that was played, if HasRound,
 	// and otherwise 0. A row whose round is not above it is stale, except in a
 	// live stream, where it is the highest round that has closed.
@@ -30,19 +34,23 @@ type State struct {
 
 // OpenRounds counts the rounds that wait for an actual. The state may be nil.
 func (s *State) OpenRounds() int {
-	if s == nil || s.Book == nil {
-		return 0
+	switch {
+	case s != nil && s.Book != nil:
+		return s.Book.OpenRounds()
+	case s != nil && s.Standing != nil:
+		return s.Standing.OpenRounds()
 	}
-	return s.Book.OpenRounds()
+	return 0
 }
 
 // The state record:
 //
-//	byte     version, 1 or 2
+//	byte     version, 1 to 3
 //	byte     flags: 1 if HasRound; from version 2, 2 if there is a book
 //	varint   LastRound
 //	uvarint  Skipped
-//	uint32   with a book: its length, little-endian, and then the book
+//	uint32   with a book: its length, little-endian, and then the book, which is
+//	         of package book in version 2, and of package standing in version 3
 //	bytes    the learner, from its AppendBinary
 //	uint32   CRC-32C of all that comes before, little-endian
 //
@@ -52,7 +60,7 @@ func (s *State) OpenRounds() int {
 // learner's version, which is the lowest that can hold the stream's settings, so
 // older releases can read a stream that uses nothing new.
 const (
-	stateVersion = 2
+	stateVersion = 3
 	hasRoundFlag = 1
 	bookFlag     = 2
 )
@@ -70,16 +78,33 @@ func AppendState(dst []byte, s *State) []byte {
 	dst = append(dst, 0, flags)
 	dst = binary.AppendVarint(dst, s.LastRound)
 	dst = binary.AppendUvarint(dst, uint64(s.Skipped))
-	if s.Book != nil {
+	if s.Book != nil || s.Standing != nil {
 		dst[start+1] |= bookFlag
 		at := len(dst)
-		dst = s.Book.Append(append(dst, 0, 0, 0, 0))
+		dst = s.appendBook(append(dst, 0, 0, 0, 0))
 		binary.LittleEndian.PutUint32(dst[at:], uint32(len(dst)-at-4))
 	}
 	learner := len(dst)
 	dst, _ = s.Learner.AppendBinary(dst) // never fails
 	dst[start] = dst[learner]
 	return binary.LittleEndian.AppendUint32(dst, crc32.Checksum(dst[start:], castagnoli))
+}
+
+func (s *State) appendBook(dst []byte) []byte {
+	if s.Standing != nil {
+		return s.Standing.Append(dst)
+	}
+	return s.Book.Append(dst)
+}
+
+// readBook reads the kind of book that the learner's settings call for.
+func (s *State) readBook(stored []byte) (err error) {
+	if s.Learner.Settings().Algorithm == squint.Rolling {
+		s.Standing, err = standing.Decode(stored)
+	} else {
+		s.Book, err = book.Decode(stored)
+	}
+	return err
 }
 
 // DecodeState reads a state record, and keeps no reference to it. For a record
@@ -100,12 +125,12 @@ func DecodeState(record []byte) (*State, error) {
 	}
 	err := s.Learner.UnmarshalBinary(learner)
 	if err == nil && stored != nil {
-		s.Book, err = book.Decode(stored)
+		err = s.readBook(stored)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("the state record cannot be read: %w", err)
 	}
-	if (s.Book != nil) != (s.Learner.Settings().OpenRounds > 0) {
+	if (stored != nil) != s.Learner.Settings().Live() {
 		return nil, fmt.Errorf("%w: a book of rounds does not go with its settings", errStateDamaged)
 	}
 	return s, nil

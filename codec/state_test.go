@@ -59,8 +59,8 @@ func TestDamageIsNoticedAndNotTakenForANewerFormat(t *testing.T) {
 			t.Errorf("%x: got %v", record, err)
 		}
 	}
-	if _, err := DecodeState(sealed([]byte{3, 'n', 'e', 'w'})); !errors.Is(err, ErrNewerFormat) {
-		t.Errorf("version 3: got %v", err)
+	if _, err := DecodeState(sealed([]byte{4, 'n', 'e', 'w'})); !errors.Is(err, ErrNewerFormat) {
+		t.Errorf("version 4: got %v", err)
 	}
 }
 

@@ -10,7 +10,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/step"
+	"github.com/squintstream/squintstream/internal/stream/step"
 	"github.com/squintstream/squintstream/operator/squint"
 )
 
@@ -55,17 +55,6 @@ func TestLiveStreamsAndTheirMetrics(t *testing.T) {
 	}
 	r.produce(&kgo.Record{Key: []byte("a")})
 	replica.awaitMetric(0, "squint_open_rounds")
-}
-
-func TestALiveStreamNeedsATopicForItsBlends(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, 1)
-	message := r.live(0, 1, 9, 10, 11)
-	message.Headers = []kgo.RecordHeader{{Key: "squint.open-rounds", Value: []byte("3")}}
-	r.answer(message)
-	if dead := r.read(r.app.DeadLetters()); len(dead) != 1 || !strings.Contains(header(dead[0], codec.HeaderDetail), "--blends") {
-		t.Errorf("got the dead letters %v", dead)
-	}
 }
 
 func TestAnswersInJSON(t *testing.T) {

@@ -7,26 +7,28 @@ import (
 	"math"
 	"slices"
 
-	"github.com/squintstream/squintstream/internal/changelog"
+	"github.com/squintstream/squintstream/internal/api"
 	"github.com/squintstream/squintstream/internal/kafka"
+	"github.com/squintstream/squintstream/internal/state/changelog"
 )
 
 // balancer shares the partitions out evenly, and within that gives each to the
 // member whose disk holds the most of its changelog. What is on disk, unlike
 // the last assignment, survives a restart.
 func (r *replica) balancer() kafka.Balancer {
-	return kafka.Balancer{Protocol: "squint-sticky", Bid: r.bid, Assign: r.assign}
+	return kafka.Balancer{Protocol: "squint-sticky", Bid: r.bid, Assign: r.assign, Announce: announce}
 }
 
 // holdings is what a member tells the leader. Replicas of different versions
 // share a group during an upgrade, so fields may only be added.
 type holdings struct {
 	Offsets map[int32]int64 `json:"changelog_offsets"`
+	API     string          `json:"api,omitempty"` // where the others can reach its API
 }
 
 // bid passes over errors: the replica hears of them from the store.
 func (r *replica) bid() []byte {
-	held := holdings{Offsets: map[int32]int64{}}
+	held := holdings{Offsets: map[int32]int64{}, API: r.apiAddr}
 	partitions, _ := r.store.Partitions()
 	for _, partition := range partitions {
 		if local, err := changelog.OpenCopy(r.store, partition); err == nil {
@@ -48,6 +50,42 @@ func (r *replica) assign(ctx context.Context, bids [][]byte) []int {
 	defer cancel()
 	input, _ := r.client.Topic(ctx, r.Input)
 	return balance(held, int(max(input.Partitions, r.layout.Load().Input.Partitions)))
+}
+
+// announcement is what the leader tells every member. Its fields, too, may only be added to.
+type announcement struct {
+	APIs   []string `json:"apis"`   // by member
+	Owners []int    `json:"owners"` // by partition, an index into APIs
+}
+
+func announce(bids [][]byte, owners []int) []byte {
+	a := announcement{APIs: make([]string, len(bids)), Owners: owners}
+	for i, bid := range bids {
+		var held holdings
+		_ = json.Unmarshal(bid, &held)
+		a.APIs[i] = held.API
+	}
+	text, _ := json.Marshal(a)
+	return text
+}
+
+// ownersIn returns who has each of at least so many partitions. An older leader announces
+// nothing, and a member then knows only its own.
+func ownersIn(generation *kafka.Generation, partitions int32) []api.Owner {
+	var a announcement
+	_ = json.Unmarshal(generation.Announcement, &a)
+	owners := make([]api.Owner, max(int(partitions), len(a.Owners)))
+	for partition, member := range a.Owners {
+		if member >= 0 && member < len(a.APIs) {
+			owners[partition].Address = a.APIs[member]
+		}
+	}
+	for _, partition := range generation.Partitions {
+		if int(partition) < len(owners) {
+			owners[partition] = api.Owner{Local: true}
+		}
+	}
+	return owners
 }
 
 // balance returns each partition's owner, as an index into members.

@@ -48,7 +48,7 @@ func TestBalanceIsEvenAndSticky(t *testing.T) {
 		f := &fleet{T: t, owners: make([]int, partitions), offset: 1000}
 		var up []int
 		for replica := range replicas {
-			f.disks, up = append(f.disks, holdings{map[int32]int64{}}), append(up, replica)
+			f.disks, up = append(f.disks, holdings{Offsets: map[int32]int64{}}), append(up, replica)
 			if moved, _ := f.rebalance(random, up...); replica > 0 && moved != partitions/len(up) {
 				t.Fatalf("replica %d joined, and %d of %d partitions moved", replica, moved, partitions)
 			}

@@ -12,7 +12,7 @@ import "time"
 type beat struct {
 	origin         time.Time // a tick, and the same for all of a replica's partitions
 	interval, tick time.Duration
-	phase          time.Duration // from the origin to this partition's first beat
+	offset         time.Duration // from the origin to this partition's first beat
 }
 
 // shortestTick trades the broker's work for a fetch against the replica's work
@@ -23,12 +23,13 @@ const shortestTick = 25 * time.Millisecond
 func newBeat(origin time.Time, interval time.Duration, rank, partitions int) beat {
 	ticks := max(1, interval/shortestTick)
 	tick := interval / ticks
-	return beat{origin, ticks * tick, tick, ticks * time.Duration(rank) / time.Duration(partitions) * tick}
+	ownTick := ticks * time.Duration(rank) / time.Duration(partitions)
+	return beat{origin: origin, interval: ticks * tick, tick: tick, offset: ownTick * tick}
 }
 
 // after returns the first beat after t. For the zero time, one that has passed.
 func (b beat) after(t time.Time) time.Time {
-	first := b.origin.Add(b.phase - b.interval)
+	first := b.origin.Add(b.offset - b.interval)
 	if t.IsZero() {
 		return first
 	}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/cockroachdb/pebble/vfs"
 
-	"github.com/squintstream/squintstream/internal/backup"
+	"github.com/squintstream/squintstream/internal/admin/snapshot"
 	"github.com/squintstream/squintstream/internal/testing/witness"
 )
 
@@ -56,10 +56,10 @@ func TestWhatWasCommittedIsSavedWhenTheChangelogIsLost(t *testing.T) {
 	replica.awaitMetric(1, "squint_partition_parked", changelogRecreated)
 	replica.stop()
 
-	snapshot, err := backup.FromFolders([]string{r.config.StateDir}, r.app.ID)
+	committed, err := snapshot.FromFolders([]string{r.config.StateDir}, r.app.ID)
 	r.must(err)
-	defer snapshot.Close()
-	if kept := snapshot.Checkpoints[0]; kept.Next != 3 || kept.Streams != 3 {
+	defer committed.Close()
+	if kept := committed.Checkpoints[0]; kept.Next != 3 || kept.Streams != 3 {
 		t.Errorf("the folder is as of %+v", kept)
 	}
 }

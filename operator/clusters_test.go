@@ -9,7 +9,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 	"github.com/twmb/franz-go/pkg/kversion"
 
-	"github.com/squintstream/squintstream/internal/embedded"
+	"github.com/squintstream/squintstream/internal/kafka/embedded"
 )
 
 // newRigOn is newRig on an embedded broker with options.

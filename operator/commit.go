@@ -12,10 +12,11 @@ package operator
 //  2. An [epoch] commits its transactions in order, and ends at the first error.
 //     It never tries to find out whether a doubtful commit took effect: the
 //     next restore reads the answer.
-//  3. What is not committed lives only in a [transaction], and dies with it.
-//     The [changelog.Cache] gets a transaction's states after Kafka has
-//     committed them, and later stores them in Pebble with their position, all
-//     or none. So Pebble is always the changelog up to the end of some commit.
+//  3. What is not committed lives only in a [transaction] and in the
+//     [state.Partition]'s changes, and dies with the epoch. The cache gets a
+//     transaction's states after Kafka has committed them, and later stores them
+//     in Pebble with their position, all or none. So Pebble is always the
+//     changelog up to the end of some commit.
 //  4. A replica that lost the partition can still claim the id, but cannot
 //     commit: the [committer] sends the group's offset with its generation and
 //     member id.
@@ -33,47 +34,49 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/changelog"
 	"github.com/squintstream/squintstream/internal/kafka"
 )
 
-// committer takes sealed transactions to Kafka, one at a time.
+// committer takes sealed transactions to Kafka, one at a time. Each commit runs
+// on a goroutine of its own, and only that goroutine changes the fields.
 type committer struct {
 	client     *kafka.Client
 	transactor *kafka.Transactor
-	member     kafka.Member
+	member     kafka.Member // of the generation that the epoch belongs to
 	input      kafka.Partition
-	metrics    *partitionMetrics
+	owned      *ownedPartition
 	log        *slog.Logger
+	heaviest   *heaviestState
 
-	end        int64 // of the changelog, as of the last commit
-	unpacker   changelog.Unpacker
-	complaints seldom
+	changelogEnd   int64 // as of the last commit
+	deadLetterLogs logRateLimit
 }
 
 // commit leaves the outcome unknown if it returns an error.
 func (c *committer) commit(ctx context.Context, txn *transaction) error {
-	for _, record := range txn.records {
-		c.unpacker.AddTo(txn.states, record)
-	}
+	txn.changes.AddTo(txn.states)
 	txn.sentStateBytes = txn.states.Bytes()
 	txn.checkpoint.AddTo(txn.states)
+	c.heaviest.note(txn.changes.Largest())
 
 	started := time.Now()
-	if err := c.transact(ctx, txn); err != nil {
-		c.metrics.commitFailures.Inc()
+	err := c.transact(ctx, txn)
+	txn.changes.Resolve(err)
+	if err != nil {
+		c.owned.metrics.commitFailures.Inc()
 		return err
 	}
-	c.end = txn.states.End()
-	c.metrics.count(&txn.tally, txn.checkpoint, time.Since(started))
-	if txn.rejected != nil && c.complaints.due() { // an example; the topic has them all
-		c.log.Warn("sent a dead letter; `squint tail --dead-letters` shows them all", txn.example...)
+	c.changelogEnd = txn.states.End()
+	c.owned.markCommitted()
+	c.owned.metrics.count(&txn.tally, txn.checkpoint, time.Since(started))
+	if txn.rejected != nil && c.deadLetterLogs.allow() {
+		c.log.Warn("sent a dead letter; `squint tail --dead-letters` shows them all", txn.firstRejection...)
 	}
 	return nil
 }
 
 func (c *committer) transact(ctx context.Context, txn *transaction) error {
-	if txn.strangers {
+	if txn.hasUnknownStream {
 		now, err := c.client.Latest(ctx, c.input.Topic.Name)
 		if err != nil {
 			return err
@@ -84,10 +87,14 @@ func (c *committer) transact(ctx context.Context, txn *transaction) error {
 	}
 	return c.transactor.Transact(ctx, kafka.Transaction{
 		Outboxes: txn.outboxes(),
-		Member:   c.member, Input: c.input, Offset: txn.checkpoint.GroupOffset(),
+		Member:   c.member,
+		Input:    c.input,
+		Offset:   txn.checkpoint.GroupOffset(),
 		Check: func() error {
-			if txn.states.End() <= c.end { // a produce names its topic, not the topic's id
-				return fmt.Errorf("the changelog has gone back from offset %d to %d", c.end, txn.states.End())
+			// A produce names its topic and not the topic's id, so it would also
+			// succeed on a changelog that was deleted and made anew.
+			if txn.states.End() <= c.changelogEnd {
+				return fmt.Errorf("the changelog has gone back from offset %d to %d", c.changelogEnd, txn.states.End())
 			}
 			return nil
 		},

@@ -9,7 +9,7 @@ import (
 	"github.com/cockroachdb/pebble/vfs"
 
 	"github.com/squintstream/squintstream/internal/kafka"
-	"github.com/squintstream/squintstream/internal/topics"
+	"github.com/squintstream/squintstream/internal/kafka/topics"
 	"github.com/squintstream/squintstream/operator/client"
 	"github.com/squintstream/squintstream/operator/squint"
 )
@@ -24,8 +24,9 @@ type Config struct {
 	AppID string
 	// Input and Output are topics. The defaults are "losses" and "weights".
 	Input, Output string
-	// Blends is the topic for live streams' blended forecasts. Without one,
-	// their messages are rejected.
+	// Blends is the topic for live streams' blended forecasts. Without one, no stream
+	// can become live, and a message for one that is live parks its partition.
+	// Under the rolling algorithm the default is "blends".
 	Blends string
 	// Partitions (default 12) and ReplicationFactor (default 3 or the number of
 	// brokers, but never below the cluster's default) are for topics that have
@@ -33,9 +34,11 @@ type Config struct {
 	Partitions, ReplicationFactor int
 	// TopicConfigs are more settings for those topics, each [ROLE:]NAME=VALUE.
 	TopicConfigs []string
-	// Partitioner is "murmur2", "crc32" or "fnv1a" to reject a stream that
+	// Partitioner is "murmur2", "crc32" or "fnv1a" to reject a new stream that
 	// arrives on another partition than that one chooses. The default is "any".
 	Partitioner string
+	// Ignore names columns to leave out of every message. A model's intervals go with it.
+	Ignore []string
 	// SkipGaps goes on, rather than parking, when unread input has expired.
 	SkipGaps bool
 	// StartAtEnd has a new application leave out the input that is already
@@ -62,6 +65,13 @@ type Config struct {
 	StateDir string
 	// CacheMiB (default 64) bounds the streams that are kept in memory.
 	CacheMiB int
+
+	// API is the address for reading streams' blends, weights and scores. Empty is none.
+	API string
+	// APIAdvertise is where the other replicas reach it, if not at that address.
+	APIAdvertise string
+	// APITokenFile holds the bearer token, which the API needs unless it is on loopback.
+	APITokenFile string
 
 	// HTTP is the address for /metrics, /healthz and /readyz. Empty is none.
 	HTTP string
@@ -93,6 +103,9 @@ func (c Config) settle() (s settings, err error) {
 	c.AppID = cmp.Or(c.AppID, "squint")
 	c.Input = cmp.Or(c.Input, "losses")
 	c.Output = cmp.Or(c.Output, "weights")
+	if c.Learner.Algorithm == squint.Rolling {
+		c.Blends = cmp.Or(c.Blends, "blends")
+	}
 	c.Partitions = cmp.Or(c.Partitions, 12)
 	c.Partitioner = cmp.Or(c.Partitioner, anyPartitioner)
 	c.OutputFormat = cmp.Or(c.OutputFormat, "arrow")
@@ -127,6 +140,7 @@ func (c Config) settle() (s settings, err error) {
 		s.names.Check(),
 		s.plan.Check(),
 		c.Learner.Validate(),
+		c.checkAPI(),
 		checkDuration("--commit-interval", c.CommitInterval, time.Millisecond),
 		checkDuration("--session-timeout", c.SessionTimeout, 100*time.Millisecond),
 		checkDuration("--transaction-timeout", c.TransactionTimeout, 100*time.Millisecond),

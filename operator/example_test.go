@@ -8,7 +8,7 @@ import (
 	"os"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/embedded"
+	"github.com/squintstream/squintstream/internal/kafka/embedded"
 	"github.com/squintstream/squintstream/operator"
 	"github.com/squintstream/squintstream/operator/client"
 )

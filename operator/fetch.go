@@ -13,6 +13,7 @@ type fetcher struct {
 	client *kafka.Client
 	shared *sharedFetch
 	input  kafka.Partition
+	share  kafka.Share
 	beat   beat
 	lag    *lag
 }
@@ -31,35 +32,49 @@ const (
 
 // run sends the pages from an offset on. With a backlog it fetches as fast as
 // they are taken, and otherwise on the tick.
-func (f *fetcher) run(ctx context.Context, offset int64, pages chan<- fetched) (err error) {
-	for behind, empty := false, idleTicks; ; {
-		var page fetched
-		if !behind && empty < idleTicks {
-			page = f.shared.await(ctx, kafka.Cursor{Partition: f.input, Offset: offset}, f.beat.untilTick())
-		}
-		if page.Page == nil { // which is also how a shared fetch's trouble gets its retries and its name
-			var wait time.Duration
-			if empty >= idleTicks {
-				wait = idleWait
-			}
-			if page.Page, err = f.client.Fetch(ctx, f.input, offset, wait); err != nil {
-				return err
-			}
-			page.asked = time.Now()
+func (f *fetcher) run(ctx context.Context, offset int64, pages chan<- fetched) error {
+	backlog := false
+	emptyPages := idleTicks // in a row; a partition starts out idle
+	for {
+		page, err := f.fetch(ctx, offset, backlog, emptyPages >= idleTicks)
+		if err != nil {
+			return err
 		}
 		f.lag.sawEnd(page.Stable)
-		offset, behind = page.Next, !page.Dry() && page.Next < page.Stable
-		if empty++; !page.Dry() {
-			empty = 0
-		} else if empty > idleTicks {
+		offset = page.Next
+		backlog = !page.Dry() && page.Next < page.Stable
+		if page.Dry() {
+			emptyPages++
+		} else {
+			emptyPages = 0
+		}
+		if emptyPages > idleTicks {
 			kafka.Sleep(ctx, f.beat.untilTick()) // a broker may answer at once, with nothing, again and again
 		}
 		select {
 		case pages <- page:
 		case <-ctx.Done():
+			page.Release()
 			return ctx.Err()
 		}
 	}
+}
+
+// fetch gets one page. A busy partition that has caught up joins the next tick's shared fetch.
+func (f *fetcher) fetch(ctx context.Context, offset int64, backlog, idle bool) (fetched, error) {
+	if !backlog && !idle {
+		page := f.shared.await(ctx, kafka.Cursor{Partition: f.input, Offset: offset, Share: f.share}, f.beat.untilTick())
+		if page.Page != nil {
+			return page, nil
+		}
+		// The shared fetch failed. A fetch of our own retries, and names the error.
+	}
+	var wait time.Duration
+	if idle {
+		wait = idleWait
+	}
+	page, err := f.client.FetchWithin(ctx, f.share, f.input, offset, wait)
+	return fetched{page, time.Now()}, err
 }
 
 // sharedFetch makes one fetch for all the partitions that wait for a tick.
@@ -67,8 +82,8 @@ type sharedFetch struct {
 	client *kafka.Client
 
 	mu      sync.Mutex
-	cursors []kafka.Cursor
-	replies []chan fetched
+	cursors []kafka.Cursor // of the partitions that wait; send takes them
+	replies []chan fetched // one for each cursor
 }
 
 // await returns no page if the fetch failed, or if ctx ends.
@@ -78,7 +93,8 @@ func (s *sharedFetch) await(ctx context.Context, from kafka.Cursor, untilTick ti
 	if s.cursors == nil {
 		time.AfterFunc(untilTick, s.send)
 	}
-	s.cursors, s.replies = append(s.cursors, from), append(s.replies, reply)
+	s.cursors = append(s.cursors, from)
+	s.replies = append(s.replies, reply)
 	s.mu.Unlock()
 	select {
 	case page := <-reply:

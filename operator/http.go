@@ -21,11 +21,11 @@ func (r *replica) serveHTTP() (stop func(), err error) {
 		return nil, fmt.Errorf("--http: %w; choose a free HOST:PORT", err)
 	}
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", promhttp.HandlerFor(r.metrics.registry, promhttp.HandlerOpts{}))
+	mux.Handle("GET /metrics", promhttp.HandlerFor(r.metrics.exported, promhttp.HandlerOpts{}))
 	// A restart mends no fault of Kafka's, so liveness asks nothing of it.
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if !r.metrics.ready() {
+		if !r.registry.ready() {
 			http.Error(w, "joining the group or restoring", http.StatusServiceUnavailable)
 			return
 		}

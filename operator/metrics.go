@@ -2,9 +2,7 @@ package operator
 
 import (
 	"runtime"
-	"slices"
 	"sync"
-	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/vfs"
 	"github.com/prometheus/client_golang/prometheus"
@@ -15,44 +13,32 @@ import (
 	"github.com/squintstream/squintstream/store"
 )
 
-// metrics is what a replica shows of itself: its series, and whether it is
-// ready. docs/monitoring.md lists the series.
+// metrics are the series of the replica as a whole. They only observe: nothing
+// that the replica does depends on them. docs/monitoring.md lists the series.
 type metrics struct {
-	registry *prometheus.Registry
+	exported *prometheus.Registry
 
 	inputPartitions                   prometheus.Gauge
 	rebalances, storeErrors, rebuilds prometheus.Counter
 	commitSeconds, ratio, topWeight   prometheus.Histogram
 	actualWait                        prometheus.Histogram
 	retries, throttled                *prometheus.CounterVec // by request
-
-	// committed says that the replica has got as far as one commit.
-	committed atomic.Bool
-
-	mu         sync.Mutex
-	member     bool
-	partitions map[int32]*partitionMetrics
-	onReady    func() // nil once called
+	scores                            *scoreMetrics
 
 	storeMu sync.Mutex // held while the store is asked, so that it is not closed meanwhile
 	store   *store.Store
 	dir     string
 }
 
-func newMetrics(version string, onReady func()) *metrics {
-	m := &metrics{registry: prometheus.NewRegistry(), partitions: map[int32]*partitionMetrics{}, onReady: onReady}
-	m.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	s := series{promauto.With(m.registry)}
+func newMetrics(version string) *metrics {
+	m := &metrics{exported: prometheus.NewRegistry()}
+	m.exported.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	s := series{promauto.With(m.exported)}
 
 	s.NewGauge(prometheus.GaugeOpts{
 		Name: "squint_build_info", Help: "Always 1; the labels say which build runs.",
 		ConstLabels: prometheus.Labels{"version": version, "goversion": runtime.Version()},
 	}).Set(1)
-	s.gaugeFunc("squint_group_member", "1 while this replica has a place in the group's current generation.", func() float64 {
-		m.mu.Lock()
-		defer m.mu.Unlock()
-		return oneIf(m.member)
-	})
 	m.inputPartitions = s.gauge("squint_input_partitions", "Partitions of the input topic, on all replicas together.")
 	m.rebalances = s.counter("squint_rebalances_total", "Generations of the group that this replica has joined.")
 	m.commitSeconds = s.histogram("squint_commit_duration_seconds", "Time that a successful Kafka transaction took.",
@@ -66,6 +52,8 @@ func newMetrics(version string, onReady func()) *metrics {
 		1, 10, minute, 10*minute, hour, 6*hour, day, 3*day, 7*day, 30*day)
 	m.retries = s.byRequest("squint_kafka_retries_total", "Requests to Kafka that failed and were sent again.")
 	m.throttled = s.byRequest("squint_kafka_throttled_seconds_total", "Pauses that Kafka's quotas asked for.")
+
+	m.scores = newScoreMetrics(s)
 
 	m.storeErrors = s.counter("squint_store_errors_total", "Times that the state folder failed, by damage or a disk error.")
 	m.rebuilds = s.counter("squint_store_rebuilds_total", "Times that local state was discarded and read again from the changelog.")
@@ -109,8 +97,13 @@ func oneIf(b bool) float64 {
 	return 0
 }
 
+func (m *metrics) watchMembership(isMember func() bool) {
+	series{promauto.With(m.exported)}.gaugeFunc("squint_group_member", "1 while this replica has a place in the group's current generation.",
+		func() float64 { return oneIf(isMember()) })
+}
+
 func (m *metrics) watchAllowance(client *kafka.Client) {
-	series{promauto.With(m.registry)}.gaugeFunc("squint_transaction_limit_bytes", "The most that a transaction may hold now. It falls while Kafka is slow or throttles.",
+	series{promauto.With(m.exported)}.gaugeFunc("squint_transaction_limit_bytes", "The most that a transaction may hold now. It falls while Kafka is slow or throttles.",
 		func() float64 { return float64(min(client.Allowance(), largestTransaction)) })
 }
 
@@ -137,79 +130,4 @@ func (m *metrics) disk() vfs.DiskUsage {
 	defer m.storeMu.Unlock()
 	usage, _ := vfs.Default.GetDiskUsage(m.dir)
 	return usage
-}
-
-// assign starts a generation. A partition that stays keeps its counters, and
-// the series of one that has gone disappear.
-func (m *metrics) assign(partitions []int32) map[int32]*partitionMetrics {
-	m.rebalances.Inc()
-	defer m.announce()
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	assigned := map[int32]*partitionMetrics{}
-	for _, partition := range partitions {
-		p := m.partitions[partition]
-		if p == nil {
-			p = newPartitionMetrics(m, partition)
-		}
-		p.phase.CompareAndSwap(int32(running), int32(restoring)) // a parked one stays so until it is cleared
-		assigned[partition] = p
-	}
-	for partition, p := range m.partitions {
-		if !slices.Contains(partitions, partition) {
-			p.unregister()
-		}
-	}
-	m.member, m.partitions = true, assigned
-	return assigned
-}
-
-// revoke ends a generation. The series stay, as most partitions come back.
-func (m *metrics) revoke() {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.member = false
-}
-
-// release gives every partition up.
-func (m *metrics) release() {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	for _, p := range m.partitions {
-		p.unregister()
-	}
-	m.partitions = nil
-}
-
-func (m *metrics) owns(partition int32) bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.partitions[partition] != nil
-}
-
-// ready does not mind a parked partition: its remedy may be a new setting,
-// and an unready pod would hold up the rollout that brings it.
-func (m *metrics) ready() bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	for _, p := range m.partitions {
-		if phase(p.phase.Load()) == restoring {
-			return false
-		}
-	}
-	return m.member
-}
-
-// announce calls onReady the first time that the replica is ready.
-func (m *metrics) announce() {
-	if !m.ready() {
-		return
-	}
-	m.mu.Lock()
-	onReady := m.onReady
-	m.onReady = nil
-	m.mu.Unlock()
-	if onReady != nil {
-		onReady()
-	}
 }

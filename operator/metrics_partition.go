@@ -3,23 +3,16 @@ package operator
 import (
 	"math"
 	"strconv"
-	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/changelog"
-	"github.com/squintstream/squintstream/internal/step"
-)
-
-type phase int32
-
-const (
-	restoring phase = iota
-	running
-	isParked
+	"github.com/squintstream/squintstream/internal/kafka"
+	"github.com/squintstream/squintstream/internal/state/changelog"
+	"github.com/squintstream/squintstream/internal/stream/scorecard"
+	"github.com/squintstream/squintstream/internal/stream/step"
 )
 
 // partitionMetrics are the series of one partition, while this replica has it.
@@ -27,30 +20,30 @@ type partitionMetrics struct {
 	replica    *metrics
 	unregister func()
 
-	phase atomic.Int32
-	lag   lag
+	lag lag
 
 	messages, rounds, leaderChanges, exceeded prometheus.Counter
 	commitFailures, fencings, restored        prometheus.Counter
 	splits, skipped, cacheMisses              prometheus.Counter
 	blends, expired, unmatched, setAside      prometheus.Counter
+	forgotten, outdated                       prometheus.Counter
 	streams, remaining, lastCommit            prometheus.Gauge
 	openRounds, unsaved                       prometheus.Gauge
 	deadLetters                               *prometheus.CounterVec
 	parked                                    *prometheus.GaugeVec
 }
 
-func newPartitionMetrics(m *metrics, partition int32) *partitionMetrics {
+func newPartitionMetrics(m *metrics, partition int32, currentPhase func() phase) *partitionMetrics {
 	// A registry of its own is one collector, which can be taken out whole.
 	own := prometheus.NewRegistry()
 	s := series{promauto.With(prometheus.WrapRegistererWith(prometheus.Labels{"partition": strconv.Itoa(int(partition))}, own))}
 	p := &partitionMetrics{
 		replica:    m,
-		unregister: func() { m.registry.Unregister(own) },
+		unregister: func() { m.exported.Unregister(own) },
 
 		messages:       s.counter("squint_messages_total", "Input messages answered and committed."),
 		rounds:         s.counter("squint_rounds_total", "Rounds learned from and committed."),
-		leaderChanges:  s.counter("squint_leader_changes_total", "Times that another expert took the lead in a stream."),
+		leaderChanges:  s.counter("squint_leader_changes_total", "Times that a stream's leading model changed."),
 		exceeded:       s.counter("squint_guarantee_exceeded_total", "Times that a commit left a stream's regret above its guarantee. Any is a bug."),
 		commitFailures: s.counter("squint_commit_failures_total", "Transactions that failed, or whose outcome was unknown."),
 		fencings:       s.counter("squint_fencings_total", "Times that Kafka refused this replica's producer epoch or group generation."),
@@ -60,6 +53,8 @@ func newPartitionMetrics(m *metrics, partition int32) *partitionMetrics {
 		cacheMisses:    s.counter("squint_cache_misses_total", "Messages whose stream had to be looked up in Pebble."),
 		blends:         s.counter("squint_blends_total", "Blended forecasts issued and committed, one for each round and lane."),
 		expired:        s.counter("squint_expired_rounds_total", "Open rounds that were forgotten before their actual came."),
+		forgotten:      s.counter("squint_forgotten_rounds_total", "Open rounds of rolling streams that later actuals left behind, such as a closed shop's Sundays."),
+		outdated:       s.counter("squint_outdated_forecasts_total", "Forecasts that were passed over, since a later one of their model had arrived first."),
 		unmatched:      s.counter("squint_unmatched_actuals_total", "Actuals that were skipped, as their round had no forecasts."),
 		setAside:       s.counter("squint_set_aside_forecasts_total", "Forecasts that the guard set aside."),
 		openRounds:     s.gauge("squint_open_rounds", "Rounds that wait for their actual, as of the last commit."),
@@ -74,10 +69,10 @@ func newPartitionMetrics(m *metrics, partition int32) *partitionMetrics {
 	for _, reason := range codec.Reasons() {
 		p.deadLetters.WithLabelValues(reason) // from 0, so that increase() sees the first
 	}
-	for which, name := range map[phase]string{restoring: "restoring", running: "running", isParked: "parked"} {
+	for _, which := range []phase{phaseRestoring, phaseRunning, phaseParked} {
 		s.NewGaugeFunc(prometheus.GaugeOpts{
-			Name: "squint_partition_phase", Help: "1 for the phase that the partition is in.", ConstLabels: prometheus.Labels{"phase": name},
-		}, func() float64 { return oneIf(phase(p.phase.Load()) == which) })
+			Name: "squint_partition_phase", Help: "1 for the phase that the partition is in.", ConstLabels: prometheus.Labels{"phase": string(which)},
+		}, func() float64 { return oneIf(currentPhase() == which) })
 	}
 	s.gaugeFunc("squint_lag_records", "Input offsets that can be read and are not yet answered.", func() float64 {
 		records, _ := p.lag.read()
@@ -87,40 +82,45 @@ func newPartitionMetrics(m *metrics, partition int32) *partitionMetrics {
 		_, age := p.lag.read()
 		return age.Seconds()
 	})
-	m.registry.MustRegister(own)
+	m.exported.MustRegister(own)
 	return p
 }
 
-func (p *partitionMetrics) enter(next phase) {
+// showParked shows why the partition is parked. An empty cause says that it is not.
+func (p *partitionMetrics) showParked(cause string) {
 	p.parked.Reset()
-	p.phase.Store(int32(next))
-	p.replica.announce()
-}
-
-func (p *partitionMetrics) park(cause string) {
-	p.enter(isParked)
-	p.parked.WithLabelValues(cause).Set(1)
+	if cause != "" {
+		p.parked.WithLabelValues(cause).Set(1)
+	}
 }
 
 // tally is what a transaction adds to the metrics and the log once it is committed.
 type tally struct {
 	messages, rounds, leaderChanges      int
 	blends, expired, unmatched, setAside int
+	forgotten, outdated                  int
 	waits                                []time.Duration // for actuals
+	scores                               scorecard.Tally
 	skipped                              int64
 	newest                               int64          // the last message's timestamp, in Unix milliseconds
 	rejected                             map[string]int // by reason
-	example                              []any          // the first rejection, as log attributes
-	health                               []health       // of each stream that changed
+	firstRejection                       []any          // as log attributes
+	health                               []health       // of each stream that changed, by the index that the state gave it
 }
 
-func (t *tally) note(result *step.Result) {
+// note counts a message that has been answered.
+func (t *tally) note(record *kafka.Record, result *step.Result) {
+	t.messages++
+	t.newest = record.UnixMilli
 	t.rounds += result.Rounds
 	t.leaderChanges += result.LeaderChanges
 	t.blends += result.Issued
 	t.expired += result.Expired
+	t.forgotten += result.Forgotten
+	t.outdated += result.Outdated
 	t.unmatched += result.Unmatched
 	t.setAside += result.SetAside
+	t.scores.Add(result.Tally)
 	t.waits = append(t.waits, result.Waits...)
 }
 
@@ -129,26 +129,45 @@ type health struct {
 	regret, bound, topWeight float64
 }
 
-// hold shows what the partition holds as of a checkpoint.
-func (p *partitionMetrics) hold(checkpoint changelog.Checkpoint) {
+// noteHealth records how a stream stands after a change. A message that only
+// brought forecasts says nothing of that, and leaves what an earlier one said.
+func (t *tally) noteHealth(index int, h health) {
+	if index == len(t.health) {
+		t.health = append(t.health, h)
+	} else if !math.IsNaN(h.topWeight) {
+		t.health[index] = h
+	}
+}
+
+// forgetHealth is for a stream that was deleted.
+func (t *tally) forgetHealth(index int) {
+	unknown := health{math.NaN(), math.NaN(), math.NaN()}
+	t.noteHealth(index, unknown)
+	t.health[index] = unknown
+}
+
+// showHeld shows what the partition holds as of a checkpoint.
+func (p *partitionMetrics) showHeld(checkpoint changelog.Checkpoint) {
 	p.streams.Set(float64(checkpoint.Streams))
 	p.openRounds.Set(float64(checkpoint.OpenRounds))
 }
 
 func (p *partitionMetrics) count(t *tally, checkpoint changelog.Checkpoint, took time.Duration) {
 	m := p.replica
-	m.committed.Store(true)
 	m.commitSeconds.Observe(took.Seconds())
 	p.lastCommit.SetToCurrentTime()
 	p.lag.commit(checkpoint.Next, t.newest)
-	p.hold(checkpoint)
+	p.showHeld(checkpoint)
 	p.rounds.Add(float64(t.rounds))
 	p.leaderChanges.Add(float64(t.leaderChanges))
 	p.skipped.Add(float64(t.skipped))
 	p.blends.Add(float64(t.blends))
 	p.expired.Add(float64(t.expired))
+	p.forgotten.Add(float64(t.forgotten))
+	p.outdated.Add(float64(t.outdated))
 	p.unmatched.Add(float64(t.unmatched))
 	p.setAside.Add(float64(t.setAside))
+	m.scores.count(&t.scores, time.Now())
 	for _, wait := range t.waits {
 		m.actualWait.Observe(wait.Seconds())
 	}

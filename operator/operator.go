@@ -14,7 +14,8 @@ import (
 	"time"
 
 	"github.com/squintstream/squintstream/internal/kafka"
-	"github.com/squintstream/squintstream/internal/topics"
+	"github.com/squintstream/squintstream/internal/kafka/topics"
+	"github.com/squintstream/squintstream/operator/squint"
 	"github.com/squintstream/squintstream/store"
 )
 
@@ -31,8 +32,10 @@ func Run(ctx context.Context, config Config) error {
 		return err
 	}
 	r := &replica{settings: settings, log: settings.Logger, dir: filepath.Join(settings.StateDir, settings.AppID), started: time.Now()}
-	r.unlike.log = r.log
-	r.metrics = newMetrics(settings.Version, settings.Ready)
+	r.memory = newCommonMemory()
+	r.notices.log = r.log
+	r.metrics = newMetrics(settings.Version)
+	r.registry = newRegistry(r.metrics, settings.Ready)
 
 	// First, so that the replica is live while it waits for Kafka.
 	stopHTTP, err := r.serveHTTP()
@@ -40,6 +43,11 @@ func Run(ctx context.Context, config Config) error {
 		return err
 	}
 	defer stopHTTP()
+	stopAPI, err := r.serveAPI()
+	if err != nil {
+		return err
+	}
+	defer stopAPI()
 
 	if err := r.connect(ctx); err != nil {
 		if ctx.Err() != nil {
@@ -48,10 +56,14 @@ func Run(ctx context.Context, config Config) error {
 		return err
 	}
 	defer r.client.Close()
-	r.log.Info("started", "version", r.Version, "app_id", r.AppID, "input", r.Input, "output", r.Output, "blends", r.Blends, "http", r.httpAddr,
+	r.log.Info("started", "version", r.Version, "app_id", r.AppID, "input", r.Input, "output", r.Output, "blends", r.Blends, "http", r.httpAddr, "api", r.apiAddr,
 		"algorithm", r.Learner.Get("algorithm"), "loss_range", r.Learner.Get("loss-range"), "discount", r.Learner.Get("discount"),
-		"open_rounds", r.Learner.OpenRounds)
+		"open_rounds", r.Learner.Get("open-rounds"))
 	defer r.log.Info("stopped")
+	if r.Learner.Live() && r.Blends == "" {
+		r.log.Warn("--open-rounds makes new streams live, and there is no topic for their blends, so their messages will be dead letters",
+			"remedy", "restart with --blends TOPIC")
+	}
 
 	for rebuilt := false; ; rebuilt = true {
 		err := r.serve(ctx)
@@ -83,43 +95,29 @@ func (r *replica) connect(ctx context.Context) (err error) {
 		}
 	}
 	r.reportStrain()
-	if r.client, err = kafka.Dial(ctx, kafka.Config(r.Cluster), r.hooks); err != nil {
+	r.client, err = kafka.Dial(ctx, kafka.Config(r.Cluster), r.hooks)
+	if err != nil {
 		return err
 	}
 	r.client.Patience = r.TransactionTimeout
 	r.fetches = &sharedFetch{client: r.client}
 	r.metrics.watchAllowance(r.client)
 	layout, err := topics.Ensure(ctx, r.client, r.names, r.plan, r.log)
+	if err == nil {
+		r.setLayout(layout)
+		err = r.checkInput(ctx)
+	}
 	if err != nil {
 		r.client.Close()
-		return err
 	}
-	r.setLayout(layout)
-	return nil
-}
-
-// reportStrain has the client tell of the requests that Kafka fails or slows.
-func (r *replica) reportStrain() {
-	var retries, throttles seldom
-	r.hooks.Retried = func(request string, err error) {
-		r.metrics.retries.WithLabelValues(request).Inc()
-		// Other requests fail as a matter of course while a topic or a coordinator starts.
-		if request == "Produce" && retries.due() {
-			r.log.Warn("sending a request again", "request", request, "error", err)
-		}
-	}
-	r.hooks.Throttled = func(request string, pause time.Duration) {
-		r.metrics.throttled.WithLabelValues(request).Add(pause.Seconds())
-		if throttles.due() {
-			r.log.Warn("throttled by a quota of Kafka's", "request", request, "pause", pause,
-				"remedy", "if the lag grows, raise the quota of this user or client id")
-		}
-	}
+	return err
 }
 
 // serve opens the store, and takes part in the group for as long as it works.
 func (r *replica) serve(ctx context.Context) (err error) {
-	if r.store, err = store.Open(r.dir, store.Options{FS: r.files}); err != nil {
+	// A rolling stream's state is nearly all floats, which snappy shrinks by only a fifth.
+	r.store, err = store.Open(r.dir, store.Options{FS: r.files, Uncompressed: r.Learner.Algorithm == squint.Rolling})
+	if err != nil {
 		r.metrics.storeErrors.Inc()
 		return diskError{err}
 	}

@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/squintstream/squintstream/internal/changelog"
+	"github.com/squintstream/squintstream/internal/kafka"
+	"github.com/squintstream/squintstream/internal/state/changelog"
+	"github.com/squintstream/squintstream/internal/stream/step"
 )
 
 // parked says that going on could lose a round or count one twice, and that
@@ -12,10 +14,13 @@ import (
 type parked struct {
 	cause  string
 	detail string
+	// bySettings says that only other flags or other topics can remove the cause.
+	// Either ends the task, so it need not look again.
+	bySettings bool
 }
 
 func park(cause, format string, args ...any) *parked {
-	return &parked{cause, fmt.Sprintf(format, args...)}
+	return &parked{cause: cause, detail: fmt.Sprintf(format, args...)}
 }
 
 func (p *parked) Error() string { return p.cause + ": " + p.detail }
@@ -31,6 +36,8 @@ const (
 	unreadableState       = "unreadable_state"
 	hangingTransaction    = "hanging_transaction"
 	topicDeleted          = "topic_deleted"
+	noBlendsTopic         = "no_blends_topic"
+	tooLargeForJSON       = "too_large_for_json"
 )
 
 const (
@@ -49,6 +56,19 @@ var remedies = map[string]string{
 	unreadableState:       "run the version that wrote it, or a later one; if something else wrote to the changelog, " + rescueState,
 	topicDeleted:          "if it is the output or the blends, create it again or restart a replica; if it is the input, " + moveState + "; if it is the changelog, " + rescueState,
 	hangingTransaction:    "wait for the producer that has it open; if there is none, abort it with kafka-transactions.sh (docs/runbook.md)",
+	noBlendsTopic:         "restart with --blends set to the topic that it had before; the partition then goes on from that message",
+	tooLargeForJSON:       "restart with --output-format arrow, or raise max.message.bytes on the output and blends topics; the partition then goes on from that message",
+}
+
+// parkAt stops a partition at a message that the step has held.
+func parkAt(record *kafka.Record, why step.Hold) *parked {
+	cause, problem := noBlendsTopic, "is live or rolling, and the operator has no topic for its blends"
+	if why == step.TooLargeForJSON {
+		cause, problem = tooLargeForJSON, "has answers that fit their topics as Arrow, but not as JSON"
+	}
+	p := park(cause, "the message at offset %d is for stream %.64q, which %s", record.Offset, record.Key, problem)
+	p.bySettings = true
+	return p
 }
 
 // parkIfUnreadable passes other errors through.

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/squintstream/squintstream/internal/kafka"
-	"github.com/squintstream/squintstream/internal/topics"
+	"github.com/squintstream/squintstream/internal/kafka/topics"
 	"github.com/squintstream/squintstream/store"
 )
 
@@ -22,12 +22,17 @@ type replica struct {
 	settings
 	log      *slog.Logger
 	dir      string // of this application's Pebble folder
+	registry *registry
 	metrics  *metrics
 	httpAddr string
+	apiAddr  string // as the other replicas reach it; "" without an API
 	client   *kafka.Client
-	unlike   unlikeNotice
 	fetches  *sharedFetch
+	memory   *commonMemory
 	started  time.Time // the origin of every partition's beat
+
+	notices  notices
+	heaviest heaviestState
 
 	// These are set by Run's goroutine while no task runs.
 	store *store.Store
@@ -60,13 +65,16 @@ func (r *replica) belong(parent context.Context) error {
 
 	for failures, left := 0, time.Now(); ctx.Err() == nil; {
 		if time.Since(left) > r.SessionTimeout {
-			r.metrics.release() // by now the group has given the partitions to others
+			r.registry.release() // by now the group has given the partitions to others
 		}
 		generation, err := group.Join(ctx)
 		if err == nil {
+			err = r.checkNeighbours(ctx, generation)
+		}
+		if err == nil {
 			r.hold(ctx, generation)
 			failures, left = 0, time.Now()
-		} else if ctx.Err() == nil && !r.quitIfRefused(err) {
+		} else if ctx.Err() == nil && !r.quitIfFatal(err) {
 			// The first failures are routine while a coordinator starts or moves.
 			if failures++; failures%40 == 8 {
 				r.log.Warn("cannot join the group; retrying", "error", err)
@@ -80,14 +88,13 @@ func (r *replica) belong(parent context.Context) error {
 	return nil
 }
 
-// quitIfRefused stops a replica that has never worked, if its settings or its
-// permissions are at fault. One that has worked waits for them to be mended.
-func (r *replica) quitIfRefused(err error) bool {
-	refused := kafka.Refused(err) && !r.metrics.committed.Load()
-	if refused {
+// quitIfFatal stops the replica if a fault calls for that, and reports whether it did.
+func (r *replica) quitIfFatal(err error) bool {
+	fatal := r.registry.isFatal(err)
+	if fatal {
 		r.quit(err)
 	}
-	return refused
+	return fatal
 }
 
 // hold runs a generation's tasks, and returns when all have stopped.
@@ -97,14 +104,15 @@ func (r *replica) hold(ctx context.Context, generation *kafka.Generation) {
 	generation.Hold(ctx, func(held context.Context) {
 		work, stop := context.WithCancel(held)
 		var running sync.WaitGroup
-		gauges := r.metrics.assign(generation.Partitions)
-		for _, partition := range generation.Partitions {
-			t := newTask(r, generation, partition, gauges[partition])
+		partitions := r.registry.assign(generation.Partitions)
+		r.registry.noteGroup(ownersIn(generation, r.layout.Load().Input.Partitions), generation.Confirmed)
+		for _, partition := range partitions {
+			t := newTask(r, generation, partition)
 			running.Go(func() { t.run(work) })
 		}
-		r.watch(work, gauges)
+		r.watch(work, partitions)
 		stop()
-		r.metrics.revoke()
+		r.registry.revoke()
 		running.Wait()
 	})
 }
@@ -116,7 +124,7 @@ func (r *replica) leave(group *kafka.Group) {
 	if err := group.Leave(ctx); err != nil {
 		r.log.Warn("stopping before the group has heard of it; the partitions move when the session times out", "error", err)
 	}
-	r.metrics.release()
+	r.registry.release()
 }
 
 // Membership is not static, so a replica that was killed would keep its

@@ -7,9 +7,9 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/changelog"
 	"github.com/squintstream/squintstream/internal/kafka"
-	"github.com/squintstream/squintstream/internal/topics"
+	"github.com/squintstream/squintstream/internal/kafka/topics"
+	"github.com/squintstream/squintstream/internal/state/changelog"
 	"github.com/squintstream/squintstream/store"
 )
 
@@ -25,13 +25,14 @@ type restorer struct {
 	log     *slog.Logger
 	metrics *partitionMetrics
 
-	member     kafka.Member
-	partition  int32
-	memory     int           // for records on their way to the store
-	timeout    time.Duration // of a transaction
-	skipGaps   bool
-	startAtEnd bool
-	distrust   bool // rebuild the local copy; cleared once it is dropped
+	member      kafka.Member
+	partition   int32
+	memory      int           // for records on their way to the store
+	share       kafka.Share   // for the changelog's pages
+	timeout     time.Duration // of a transaction
+	skipGaps    bool
+	startAtEnd  bool
+	mustRebuild bool // the local copy is damaged; cleared once it is dropped
 }
 
 // start is what an epoch goes on from.
@@ -46,13 +47,14 @@ type start struct {
 
 func (r *restorer) claim(ctx context.Context) (s start, err error) {
 	started := time.Now()
-	// Without this, a zombie would fence the rightful owner again and again.
+	// Without this, a replica that has lost the partition would fence the rightful owner again and again.
 	if err := r.client.Confirm(ctx, r.member); kafka.Fenced(err) {
 		return s, fmt.Errorf("%w: %w", errNotOwner, err)
 	} else if err != nil {
 		return s, err
 	}
-	if s.layout, err = topics.Refresh(ctx, r.client, r.names, r.plan, r.log); errors.Is(err, kafka.ErrUnknownTopic) {
+	s.layout, err = topics.Refresh(ctx, r.client, r.names, r.plan, r.log)
+	if errors.Is(err, kafka.ErrUnknownTopic) {
 		return s, park(topicDeleted, "%v", err)
 	} else if err != nil {
 		return s, err
@@ -60,7 +62,8 @@ func (r *restorer) claim(ctx context.Context) (s start, err error) {
 	if r.partition >= s.layout.Input.Partitions {
 		return s, r.miscounted(ctx, s.layout)
 	}
-	if s.transactor, err = r.fence(ctx, s.layout); err != nil {
+	s.transactor, err = r.fence(ctx, s.layout)
+	if err != nil {
 		return s, err
 	}
 	// Only now do the group's offset and the changelog's end stand still.
@@ -73,14 +76,16 @@ func (r *restorer) claim(ctx context.Context) (s start, err error) {
 		return s, r.miscounted(ctx, s.layout)
 	}
 	var records int
-	if s.local, records, err = r.restore(ctx, s.layout.Changelog.Partition(r.partition), offset); err != nil {
+	s.local, records, err = r.restore(ctx, s.layout.Changelog.Partition(r.partition), offset)
+	if err != nil {
 		return s, parkIfUnreadable(err)
 	}
-	if s.checkpoint, s.skipped, err = r.resumeFrom(ctx, s.layout, s.local.Checkpoint, offset); err != nil {
+	s.checkpoint, s.skipped, err = r.resumeFrom(ctx, s.layout, s.local.Checkpoint, offset)
+	if err != nil {
 		return s, parkIfUnreadable(err)
 	}
 	s.committed = s.checkpoint == s.local.Checkpoint && offset == s.checkpoint.GroupOffset()
-	r.metrics.hold(s.checkpoint)
+	r.metrics.showHeld(s.checkpoint)
 	r.log.Info("restored", "offset", s.checkpoint.Next, "streams", s.checkpoint.Streams,
 		"records", records, "took", time.Since(started).Round(time.Millisecond))
 	return s, nil
@@ -106,7 +111,8 @@ func (r *restorer) fence(ctx context.Context, layout topics.Layout) (*kafka.Tran
 // restore returns the local copy, whole and up to date, and how many records
 // that took.
 func (r *restorer) restore(ctx context.Context, log kafka.Partition, group kafka.GroupOffset) (local *changelog.Copy, records int, err error) {
-	if local, err = changelog.OpenCopy(r.store, r.partition); err != nil {
+	local, err = changelog.OpenCopy(r.store, r.partition)
+	if err != nil {
 		return nil, 0, err
 	}
 	if id := log.Topic.ID.String(); local.ChangelogID != "" && local.ChangelogID != id {
@@ -126,15 +132,15 @@ func (r *restorer) restore(ctx context.Context, log kafka.Partition, group kafka
 	}
 
 	defer r.metrics.remaining.Set(0)
-	var waits seldom
+	var waitLogs logRateLimit
 	catchUp := func(c *changelog.Copy) error {
-		c.Memory = r.memory
+		c.Memory, c.Share = r.memory, r.share
 		r.metrics.remaining.Set(float64(end - max(start, c.Offset)))
 		left, moved := int64(-1), time.Now()
 		return c.Restore(ctx, r.client, log, end, func(read int, remaining int64) {
 			if remaining != left {
 				left, moved = remaining, time.Now()
-			} else if time.Since(moved) > time.Second && waits.due() {
+			} else if time.Since(moved) > time.Second && waitLogs.allow() {
 				r.log.Warn("the restore is waiting for a transaction that is open on the changelog", "offset", end-remaining)
 			}
 			records += read
@@ -146,7 +152,7 @@ func (r *restorer) restore(ctx context.Context, log kafka.Partition, group kafka
 	// The offset and the checkpoint commit together, so a copy that is ahead
 	// may hold a transaction that hung after its commit and was then aborted.
 	ahead := group.Note == changelog.OwnNote && group.Offset < local.Checkpoint.Next
-	if empty || (local.Offset >= start && !r.distrust && !ahead) {
+	if empty || (local.Offset >= start && !r.mustRebuild && !ahead) {
 		if err := catchUp(local); err != nil || local.Whole() {
 			return local, records, err
 		}
@@ -171,7 +177,8 @@ func (r *restorer) rebuild(local *changelog.Copy, catchUp func(*changelog.Copy) 
 	if err != nil {
 		return err
 	}
-	if err = catchUp(trial); err == nil && (!trial.Whole() || !trial.Checkpoint.Exists()) {
+	err = catchUp(trial)
+	if err == nil && (!trial.Whole() || !trial.Checkpoint.Exists()) {
 		err = incomplete(trial)
 	}
 	if err := errors.Join(err, trial.Drop()); err != nil {
@@ -180,9 +187,10 @@ func (r *restorer) rebuild(local *changelog.Copy, catchUp func(*changelog.Copy) 
 	if err := local.Drop(); err != nil {
 		return err
 	}
-	r.distrust = false
+	r.mustRebuild = false
 	r.metrics.replica.rebuilds.Inc()
-	if err = catchUp(local); err == nil && !local.Whole() {
+	err = catchUp(local)
+	if err == nil && !local.Whole() {
 		err = incomplete(local)
 	}
 	return err

@@ -20,10 +20,10 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/squintstream/squintstream/internal/backup"
-	"github.com/squintstream/squintstream/internal/changelog"
+	"github.com/squintstream/squintstream/internal/admin/snapshot"
 	"github.com/squintstream/squintstream/internal/kafka"
-	"github.com/squintstream/squintstream/internal/topics"
+	"github.com/squintstream/squintstream/internal/kafka/topics"
+	"github.com/squintstream/squintstream/internal/state/changelog"
 	"github.com/squintstream/squintstream/store"
 )
 
@@ -264,11 +264,11 @@ func TestTheOnlyCopyIsNeverWiped(t *testing.T) {
 	replica.awaitMetric(1, "squint_partition_parked", changelogIncomplete)
 	replica.stop()
 
-	snapshot, err := backup.FromFolders([]string{r.config.StateDir}, r.app.ID)
+	committed, err := snapshot.FromFolders([]string{r.config.StateDir}, r.app.ID)
 	r.must(err)
-	defer snapshot.Close()
-	if _, err := snapshot.Named([]string{"b"}); err != nil || snapshot.Checkpoints[0].Next != 2 {
-		t.Errorf("the folder is as of %+v: %v", snapshot.Checkpoints, err)
+	defer committed.Close()
+	if _, err := committed.Named([]string{"b"}); err != nil || committed.Checkpoints[0].Next != 2 {
+		t.Errorf("the folder is as of %+v: %v", committed.Checkpoints, err)
 	}
 }
 
@@ -428,10 +428,10 @@ func TestASnapshotWaitsForCommitsThatCameBeforeIt(t *testing.T) {
 	client, err := kafka.Dial(r.ctx, kafka.Config(r.config.Cluster), r.config.hooks)
 	r.must(err)
 	defer client.Close()
-	snapshot, err := backup.FromKafka(r.ctx, client, r.app.ID)
+	committed, err := snapshot.FromKafka(r.ctx, client, r.app.ID)
 	r.must(err)
-	defer snapshot.Close()
-	if next := snapshot.Checkpoints[0].Next; next != 20 {
+	defer committed.Close()
+	if next := committed.Checkpoints[0].Next; next != 20 {
 		t.Errorf("the snapshot is as of offset %d", next)
 	}
 }

@@ -3,9 +3,9 @@ package operator
 import (
 	"context"
 
-	"github.com/squintstream/squintstream/internal/changelog"
 	"github.com/squintstream/squintstream/internal/kafka"
-	"github.com/squintstream/squintstream/internal/topics"
+	"github.com/squintstream/squintstream/internal/kafka/topics"
+	"github.com/squintstream/squintstream/internal/state/changelog"
 )
 
 // resumeFrom checks the restored checkpoint against the topics and the group's

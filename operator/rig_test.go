@@ -17,9 +17,9 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/internal/kafka/topics"
 	"github.com/squintstream/squintstream/internal/testing/testkit"
 	"github.com/squintstream/squintstream/internal/testing/witness"
-	"github.com/squintstream/squintstream/internal/topics"
 	"github.com/squintstream/squintstream/operator/client"
 )
 

@@ -7,9 +7,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/changelog"
 	"github.com/squintstream/squintstream/internal/kafka"
-	"github.com/squintstream/squintstream/internal/step"
+	"github.com/squintstream/squintstream/internal/state"
+	"github.com/squintstream/squintstream/internal/state/changelog"
+	"github.com/squintstream/squintstream/internal/stream/step"
 	"github.com/squintstream/squintstream/store"
 )
 
@@ -20,21 +21,28 @@ import (
 type task struct {
 	replica   *replica
 	log       *slog.Logger
-	metrics   *partitionMetrics
+	owned     *ownedPartition
 	member    kafka.Member
 	partition int32
 	beat      beat
 	siblings  int // how many tasks share the replica's memory
 
-	// distrust says that the local copy held a state that did not decode.
-	distrust bool
+	// mustRebuild says that the local copy held a state that did not decode. An
+	// epoch sets it, and the restore that drops the copy clears it.
+	mustRebuild bool
 }
 
-func newTask(r *replica, generation *kafka.Generation, partition int32, m *partitionMetrics) *task {
-	rank, siblings := slices.Index(generation.Partitions, partition), len(generation.Partitions)
+func newTask(r *replica, generation *kafka.Generation, owned *ownedPartition) *task {
+	rank := slices.Index(generation.Partitions, owned.number)
+	siblings := len(generation.Partitions)
 	return &task{
-		replica: r, log: r.log.With("partition", partition), metrics: m, member: generation.Member,
-		partition: partition, beat: newBeat(r.started, r.CommitInterval, rank, siblings), siblings: siblings,
+		replica:   r,
+		log:       r.log.With("partition", owned.number),
+		owned:     owned,
+		member:    generation.Member,
+		partition: owned.number,
+		beat:      newBeat(r.started, r.CommitInterval, rank, siblings),
+		siblings:  siblings,
 	}
 }
 
@@ -53,14 +61,19 @@ func (t *task) run(ctx context.Context) {
 	for ctx.Err() == nil {
 		started := time.Now()
 		err := t.runEpoch(ctx)
-		if ctx.Err() != nil || t.replica.store.Err() != nil || t.replica.quitIfRefused(err) {
+		if ctx.Err() != nil || t.replica.store.Err() != nil || t.replica.quitIfFatal(err) {
 			return
 		}
 		if p, ok := errors.AsType[*parked](err); ok {
-			// To a zombie, the rightful owner's progress looks like damage.
-			if err = t.replica.client.Confirm(ctx, t.member); err == nil {
-				t.metrics.park(p.cause)
+			// To a replica that has lost the partition without knowing it, the new
+			// owner's progress looks like damage. So it asks the group before it parks.
+			err = t.replica.client.Confirm(ctx, t.member)
+			if err == nil {
+				t.owned.markParked(p.cause)
 				t.log.Error("parked", "cause", p.cause, "detail", p.detail, "remedy", remedies[p.cause])
+				if p.bySettings {
+					<-ctx.Done()
+				}
 				kafka.Sleep(ctx, parking)
 				parking = min(2*parking, longestParking)
 				continue
@@ -69,12 +82,12 @@ func (t *task) run(ctx context.Context) {
 		if time.Since(started) > longestPause {
 			pause = shortestPause
 		}
-		t.metrics.enter(restoring)
+		t.owned.markRestoring()
 		switch {
 		case errors.Is(err, errNotOwner):
 			t.log.Debug("waiting for the next generation", "error", err)
 		case kafka.Fenced(err):
-			t.metrics.fencings.Inc()
+			t.owned.metrics.fencings.Inc()
 			t.log.Warn("fenced; restoring if the partition is still ours", "error", err)
 		default:
 			t.log.Warn("failed; restoring from the last commit", "error", err)
@@ -87,54 +100,73 @@ func (t *task) run(ctx context.Context) {
 func (t *task) runEpoch(ctx context.Context) error {
 	r := t.replica
 	restorer := restorer{
-		client: r.client, store: r.store, names: r.names, plan: r.plan, log: t.log, metrics: t.metrics,
-		member: t.member, partition: t.partition, memory: t.cacheBytes(),
-		timeout: r.TransactionTimeout, skipGaps: r.SkipGaps, startAtEnd: r.StartAtEnd, distrust: t.distrust,
+		client: r.client, store: r.store, names: r.names, plan: r.plan, log: t.log, metrics: t.owned.metrics,
+		member: t.member, partition: t.partition, memory: t.cacheBytes(), share: t.pageShare(),
+		timeout: r.TransactionTimeout, skipGaps: r.SkipGaps, startAtEnd: r.StartAtEnd, mustRebuild: t.mustRebuild,
 	}
 	from, err := restorer.claim(ctx)
-	if t.distrust = restorer.distrust; err != nil {
+	t.mustRebuild = restorer.mustRebuild
+	if err != nil {
 		return err
 	}
 	e, err := t.newEpoch(from)
 	if err == nil {
 		err = e.process(ctx)
 	}
-	t.distrust = errors.Is(err, errDamagedState)
+	t.mustRebuild = errors.Is(err, state.ErrDamaged)
 	return err
 }
 
 func (t *task) cacheBytes() int { return t.replica.CacheMiB << 20 / t.siblings }
 
-// A replica's open transactions share a budget, as do those in flight.
-const (
-	transactionBudget   = 24 << 20
-	smallestTransaction = 256 << 10
-	largestTransaction  = 8 << 20
-)
+func (t *task) pageShare() kafka.Share {
+	return kafka.Share{Budget: t.replica.memory.pages, Own: shareOf(t.siblings)}
+}
 
 func (t *task) newEpoch(from start) (*epoch, error) {
-	r, client, input := t.replica, t.replica.client, from.layout.Input.Partition(t.partition)
+	r := t.replica
+	input := from.layout.Input.Partition(t.partition)
 	place, err := r.partitioner(input.Topic.Partitions)
 	if err != nil {
 		return nil, err
 	}
 	begin := func(streams int) *transaction { return newTransaction(from.layout, t.partition, r.codec, streams) }
-	first, share := begin(0), min(max(transactionBudget/t.siblings, smallestTransaction), largestTransaction)
+	first := begin(0)
 	first.skipped = from.skipped
+
+	cache := changelog.CacheOptions{Bytes: t.cacheBytes(), SaveWithin: r.saveWithin, Split: t.reportSplit}
+	streams := state.Open(from.local, from.checkpoint, cache)
+	options := step.Options{Defaults: r.Learner, EveryRound: r.EveryRound, Ignore: r.Ignore, JSON: r.OutputFormat == "json"}
 	e := &epoch{
-		fetcher: &fetcher{client: client, shared: r.fetches, input: input, beat: t.beat, lag: &t.metrics.lag},
+		fetcher: &fetcher{client: r.client, shared: r.fetches, input: input, share: t.pageShare(), beat: t.beat, lag: &t.owned.metrics.lag},
 		answerer: &answerer{
-			partition: t.partition, placement: placement{r.Partitioner, place}, misses: t.metrics.cacheMisses, unlike: &r.unlike,
-			step:  step.New(fitting(step.Options{Defaults: r.Learner, EveryRound: r.EveryRound, JSON: r.OutputFormat == "json"}, first)),
-			cache: changelog.NewCache(from.local, changelog.CacheOptions{Bytes: t.cacheBytes(), SaveWithin: r.saveWithin, Split: t.reportSplit}),
-			open:  first, last: &transaction{}, checkpoint: from.checkpoint,
+			partition:   t.partition,
+			step:        step.New(withTopicLimits(options, first)),
+			state:       streams,
+			placement:   placement{r.Partitioner, place},
+			cacheMisses: t.owned.metrics.cacheMisses,
+			notices:     &r.notices,
+			open:        first,
 		},
 		committer: &committer{
-			client: client, transactor: from.transactor, member: t.member, input: input,
-			metrics: t.metrics, log: t.log, end: from.local.Offset,
+			client:       r.client,
+			transactor:   from.transactor,
+			member:       t.member,
+			input:        input,
+			owned:        t.owned,
+			log:          t.log,
+			heaviest:     &r.heaviest,
+			changelogEnd: from.local.Offset,
 		},
-		metrics: t.metrics, begin: begin, budget: budget{memory: share, allowance: client.Allowance, packing: 1},
-		beat: t.beat, grace: r.grace(), outcome: make(chan error, 1),
+		state:   streams,
+		owned:   t.owned,
+		common:  r.memory,
+		begin:   begin,
+		limit:   sizeLimit{memory: shareOf(t.siblings), allowance: r.client.Allowance, stateCompression: 1},
+		beat:    t.beat,
+		grace:   r.grace(),
+		yields:  r.API != "",
+		outcome: make(chan error, 1),
 	}
 	if !from.committed { // a first checkpoint pins the topics and the starting offset
 		e.due = time.Now()
@@ -143,10 +175,10 @@ func (t *task) newEpoch(from start) (*epoch, error) {
 }
 
 func (t *task) reportSplit(split store.Split) {
-	if !t.replica.metrics.owns(split.Other) {
+	if !t.replica.registry.owns(split.Other) {
 		return // what this replica holds of that partition may be out of date
 	}
-	t.metrics.splits.Inc()
+	t.owned.metrics.splits.Inc()
 	t.log.Error("a stream has arrived on two partitions, and each learns from its own part", "stream", split.Stream, "other_partition", split.Other,
 		"remedy", "give all producers one partitioner, enforce it with --partitioner, and see docs/runbook.md")
 }

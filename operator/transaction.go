@@ -1,32 +1,29 @@
 package operator
 
 import (
-	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/changelog"
 	"github.com/squintstream/squintstream/internal/kafka"
-	"github.com/squintstream/squintstream/internal/topics"
+	"github.com/squintstream/squintstream/internal/kafka/topics"
+	"github.com/squintstream/squintstream/internal/state"
+	"github.com/squintstream/squintstream/internal/state/changelog"
 )
 
 // transaction is what a run of messages has caused. The answerer fills it and
-// seals it. After that the outboxes are the committer's, and the rest is read-only.
+// seals it. After that it is the committer's, until its outcome is known.
 type transaction struct {
-	weights, deadLetters, states *kafka.Outbox
-	blends                       *kafka.Outbox // nil without --blends
+	weights, deadLetters *kafka.Outbox
+	blends               *kafka.Outbox // nil without --blends
+	states               *kafka.Outbox // for the changelog; the committer fills it
 
-	// records has the new state of each stream that changed, and places finds it.
-	// Most are packed at once, while they are in the CPU's cache. One that changes
-	// again is busy: it is packed by the seal, however many rounds it sees, and
-	// stays decoded for as long as each transaction changes it.
-	records        []changelog.Record
-	extents        []extent
-	places         map[string]int
-	decoded        map[int]*codec.State // by place; the answerer's alone, even after the seal
-	stateBytes     int                  // a bound on those records
-	sentStateBytes int                  // what they came to in their outbox; set by the committer
+	// hasUnknownStream says that some message was for a stream that the partition
+	// does not hold. The committer must then check that the input has not grown.
+	hasUnknownStream bool
 
-	// strangers says that some message was for no stream that the partition holds.
-	strangers  bool
-	checkpoint changelog.Checkpoint // set by the seal
+	// The seal sets these. Until then the [state.Partition] has the changes.
+	changes    *state.Sealed
+	checkpoint changelog.Checkpoint
+
+	// sentStateBytes is what the changes came to once compressed. The committer sets it.
+	sentStateBytes int
 
 	tally // for the metrics, which count only what is committed
 }
@@ -37,10 +34,6 @@ func newTransaction(layout topics.Layout, partition int32, compression kafka.Com
 		weights:     layout.Output.Outbox(partition, compression),
 		deadLetters: layout.DeadLetters.Outbox(partition, compression),
 		states:      layout.Changelog.Outbox(partition, compression),
-		records:     make([]changelog.Record, 0, streams),
-		extents:     make([]extent, 0, streams),
-		places:      make(map[string]int, streams),
-		decoded:     map[int]*codec.State{},
 		tally:       tally{health: make([]health, 0, streams)},
 	}
 	if layout.Blends.Name != "" {
@@ -65,22 +58,24 @@ func (txn *transaction) answerBytes() int {
 	return size
 }
 
-// budget says when a transaction must be committed before it is due.
-type budget struct {
-	memory    int
+// sizeLimit says when a transaction is full, and must be committed before it is due.
+type sizeLimit struct {
+	memory    int        // the partition's share of the memory for open transactions
 	allowance func() int // the bytes that the cluster takes in good time
-	// packing is how far the last transaction's states were compressed. Those of
-	// the open one are not until it is sealed.
-	packing float64
+	// stateCompression is the share of their size that the last transaction's
+	// states kept when compressed. It stands in for that of the open one, whose
+	// states are not compressed until it is sealed.
+	stateCompression float64
 }
 
-func (b *budget) exceeded(txn *transaction) bool {
-	answers := txn.answerBytes()
-	return answers+txn.stateBytes >= b.memory || answers+int(b.packing*float64(txn.stateBytes)) >= b.allowance()
+func (l *sizeLimit) reached(answerBytes, stateBytes int) bool {
+	inMemory := answerBytes + stateBytes
+	toSend := answerBytes + int(l.stateCompression*float64(stateBytes))
+	return inMemory >= l.memory || toSend >= l.allowance()
 }
 
-func (b *budget) learnFrom(txn *transaction) {
-	if txn.stateBytes > 0 {
-		b.packing = min(1, float64(txn.sentStateBytes)/float64(txn.stateBytes))
+func (l *sizeLimit) learnFrom(committed *transaction) {
+	if stateBytes := committed.changes.Bytes(); stateBytes > 0 {
+		l.stateCompression = min(1, float64(committed.sentStateBytes)/float64(stateBytes))
 	}
 }

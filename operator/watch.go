@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/squintstream/squintstream/internal/kafka"
-	"github.com/squintstream/squintstream/internal/topics"
+	"github.com/squintstream/squintstream/internal/kafka/topics"
 )
 
 // watchInterval is shortened by tests.
@@ -15,13 +15,13 @@ var watchInterval = 5 * time.Second
 // watch returns when ctx ends or the topics change, which must start a new
 // generation. Meanwhile it keeps the lag true for partitions that do not
 // fetch, because they are stuck, restoring or parked.
-func (r *replica) watch(ctx context.Context, partitions map[int32]*partitionMetrics) {
+func (r *replica) watch(ctx context.Context, partitions []*ownedPartition) {
 	for {
 		if kafka.Sleep(ctx, watchInterval); ctx.Err() != nil {
 			return
 		}
 		layout, err := topics.Refresh(ctx, r.client, r.names, r.plan, r.log)
-		if errors.Is(err, kafka.ErrUnknownTopic) && anyRunning(partitions) {
+		if errors.Is(err, kafka.ErrUnknownTopic) && r.registry.anyIn(phaseRunning) {
 			r.log.Warn("a topic is gone; checking every partition again", "error", err)
 			return
 		}
@@ -36,22 +36,19 @@ func (r *replica) watch(ctx context.Context, partitions map[int32]*partitionMetr
 			r.setLayout(layout)
 			return
 		}
-		for partition, m := range partitions {
-			if !m.lag.stale() || partition >= layout.Input.Partitions {
-				continue
-			}
-			if end, err := r.client.Offset(ctx, layout.Input.Partition(partition), kafka.Stable); err == nil {
-				m.lag.sawEnd(end)
-			}
-		}
+		r.refreshLags(ctx, layout.Input, partitions)
 	}
 }
 
-func anyRunning(partitions map[int32]*partitionMetrics) bool {
-	for _, m := range partitions {
-		if phase(m.phase.Load()) == running {
-			return true
+// refreshLags asks where the input ends for each partition whose fetches have stopped telling.
+func (r *replica) refreshLags(ctx context.Context, input kafka.Topic, partitions []*ownedPartition) {
+	for _, p := range partitions {
+		if !p.metrics.lag.stale() || p.number >= input.Partitions {
+			continue
+		}
+		end, err := r.client.Offset(ctx, input.Partition(p.number), kafka.Stable)
+		if err == nil {
+			p.metrics.lag.sawEnd(end)
 		}
 	}
-	return false
 }

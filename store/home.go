@@ -29,7 +29,7 @@ func appendMove(moves []move, partition int32, change Change) []move {
 	return append(moves, move{change.Stream, change.State == nil})
 }
 
-// rehome notes where new streams live, so that finding a split costs one
+// rehome notes where new streams are, so that finding a split costs one
 // lookup rather than one for each partition. To put, a nil value is a
 // deletion. s.writing is held.
 func (s *Store) rehome(put func(key, value []byte) error, partition int32, moves []move) (splits []Split, err error) {

@@ -27,7 +27,10 @@ func (s *Store) removeIncoming() error {
 }
 
 // deepest is how many loads may lie over one another. A lookup tries each.
-const deepest = 12
+const deepest = 20
+
+// concurrentLoads bounds memory: a load holds three copies of the state that it is writing.
+const concurrentLoads = 4
 
 // outrun reports whether a load should wait for the compactions. Pebble holds
 // back writes that outrun them, but not tables.
@@ -41,6 +44,12 @@ func (s *Store) outrun() bool {
 // last until the next. They go straight into tables, past Pebble's log and its
 // memtable. If ctx ends first, nothing is stored and the store stays usable.
 func (s *Store) Load(ctx context.Context, partition int32, changes iter.Seq[Change], checkpoint []byte) ([]Split, error) {
+	select {
+	case s.loading <- struct{}{}:
+		defer func() { <-s.loading }()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
 	type outcome struct {
 		splits    []Split
 		cancelled error

@@ -25,8 +25,12 @@ var (
 
 // Options are for [Open].
 type Options struct {
-	// ReadOnly opens a folder that exists, and changes no state in it.
+	// ReadOnly opens a folder that exists, and changes no state in it. The
+	// folder need not be writable.
 	ReadOnly bool
+	// Uncompressed spares the CPU time of compressing tables, for states that would hardly
+	// shrink. A folder may be opened either way, whichever way it was written.
+	Uncompressed bool
 	// FS replaces the operating system's files, for tests.
 	FS vfs.FS
 }
@@ -51,15 +55,16 @@ var order = func() *pebble.Comparer {
 
 // Open opens the store in a folder, and creates both if need be.
 func Open(dir string, options Options) (*Store, error) {
-	files := options.files()
-	s := &Store{dir: dir, files: files, failed: make(chan struct{})}
-	if !options.ReadOnly {
-		if err := files.MkdirAll(dir, 0o750); err != nil {
-			return nil, s.fail(err)
-		}
+	var files vfs.FS = gatheringFS{options.files()}
+	s := &Store{dir: dir, files: files, failed: make(chan struct{}), loading: make(chan struct{}, concurrentLoads)}
+	locker := files
+	if options.ReadOnly {
+		locker = readerLocks{files}
+	} else if err := files.MkdirAll(dir, 0o750); err != nil {
+		return nil, s.fail(err)
 	}
 	var err error
-	if s.lock, err = pebble.LockDirectory(dir, files); err != nil {
+	if s.lock, err = pebble.LockDirectory(dir, locker); err != nil {
 		// Pebble's own error is for a lock that this process holds.
 		if errors.Is(err, syscall.EAGAIN) || !errors.As(err, new(syscall.Errno)) {
 			err = fmt.Errorf("%w (%w)", ErrLocked, err)
@@ -67,55 +72,74 @@ func Open(dir string, options Options) (*Store, error) {
 		return nil, s.fail(err)
 	}
 
-	cache := pebble.NewCache(32 << 20)
-	defer cache.Unref()
-	s.db, err = guard(s, func() (*pebble.DB, error) {
-		if orphaned(dir, files) {
-			return nil, fmt.Errorf("%w (it has data, and no manifest)", ErrCorrupt)
-		}
-		if !options.ReadOnly {
-			if err := s.removeIncoming(); err != nil {
-				return nil, err
-			}
-		}
-		tuning := &pebble.Options{
-			// By name, so that a newer Pebble never upgrades a folder unasked.
-			FormatMajorVersion: pebble.FormatVirtualSSTables,
-			Comparer:           order,
-			FS:                 files,
-			Lock:               s.lock,
-			ReadOnly:           options.ReadOnly,
-			Cache:              cache,
-			MemTableSize:       4 << 20,
-			Levels:             []pebble.LevelOptions{levels},
-			// Each load spans its partition, so a compaction rewrites all that is
-			// below it. Let several gather first, over few levels.
-			L0CompactionThreshold:    12,
-			L0StopWritesThreshold:    48,
-			LBaseMaxBytes:            1 << 30,
-			MaxConcurrentCompactions: func() int { return max(3, runtime.GOMAXPROCS(0)/4) },
-			Logger:                   logger{s},
-			EventListener:            &pebble.EventListener{BackgroundError: s.backgroundError},
-		}
-		tuning.Experimental.DisableIngestAsFlushable = func() bool { return true } // see tables.ingest
-		tuning.Experimental.ReadSamplingMultiplier = -1                            // or a view's lookups would set off compactions
-		tuning.Experimental.L0CompactionConcurrency = 4                            // so that small compactions need not wait for a large one
-		s.tableOptions = new(tuning.MakeWriterOptions(0, tuning.FormatMajorVersion.MaxTableFormat()))
-		db, err := pebble.Open(dir, tuning)
-		if err != nil && !systemFault(err) {
-			err = fmt.Errorf("%w (%w)", ErrCorrupt, err)
-		}
-		return db, err
+	opened := make(chan *pebble.DB, 1)
+	s.db, err = guard(s, func() (db *pebble.DB, err error) {
+		defer func() { opened <- db }()
+		return s.openPebble(options)
 	})
 	if err != nil {
-		_ = s.unlock()
-		return nil, err
+		// Pebble's background work can fail the store while Pebble itself opens. Left open,
+		// it would keep the lock from the empty folder that takes a corrupt one's place.
+		return nil, s.release(func() error {
+			if db := <-opened; db != nil {
+				_ = db.Close()
+			}
+			return s.unlock()
+		})
 	}
 	if err := s.checkChain(); err != nil {
 		_ = s.fail(err)
 		return nil, s.Close()
 	}
 	return s, nil
+}
+
+// openPebble opens the database in the folder, which is locked already.
+func (s *Store) openPebble(options Options) (*pebble.DB, error) {
+	if orphaned(s.dir, s.files) {
+		return nil, fmt.Errorf("%w (it has data, and no manifest)", ErrCorrupt)
+	}
+	if !options.ReadOnly {
+		if err := s.removeIncoming(); err != nil {
+			return nil, err
+		}
+	}
+	cache := pebble.NewCache(32 << 20)
+	defer cache.Unref()
+	tuning := &pebble.Options{
+		// By name, so that a newer Pebble never upgrades a folder unasked.
+		FormatMajorVersion: pebble.FormatVirtualSSTables,
+		Comparer:           order,
+		FS:                 s.files,
+		Lock:               s.lock,
+		ReadOnly:           options.ReadOnly,
+		Cache:              cache,
+		MemTableSize:       4 << 20,
+		Levels:             []pebble.LevelOptions{levels},
+		// Each load spans its partition, so a compaction rewrites all that is
+		// below it. Let a dozen gather first, over few levels. Pebble compacts at half
+		// this threshold.
+		L0CompactionThreshold:    24,
+		L0StopWritesThreshold:    64,
+		LBaseMaxBytes:            1 << 30,
+		MaxConcurrentCompactions: func() int { return max(3, runtime.GOMAXPROCS(0)/4) },
+		Logger:                   logger{s},
+		EventListener:            &pebble.EventListener{BackgroundError: s.backgroundError},
+	}
+	if options.Uncompressed {
+		tuning.Levels[0].Compression = pebble.NoCompression // The other levels follow the first.
+	}
+	tuning.Experimental.DisableIngestAsFlushable = func() bool { return true } // see tables.ingest
+	tuning.Experimental.ReadSamplingMultiplier = -1                            // or a view's lookups would set off compactions
+	tuning.Experimental.L0CompactionConcurrency = 4                            // so that small compactions need not wait for a large one
+	s.tableOptions = new(tuning.MakeWriterOptions(0, tuning.FormatMajorVersion.MaxTableFormat()))
+	// A load's tables soon give way to compacted ones, so compressing them would be wasted.
+	s.tableOptions.Compression = pebble.NoCompression
+	db, err := pebble.Open(s.dir, tuning)
+	if err != nil && !systemFault(err) {
+		err = fmt.Errorf("%w (%w)", ErrCorrupt, err)
+	}
+	return db, err
 }
 
 // orphaned reports whether Pebble would take a folder with data for a new one.
@@ -161,9 +185,15 @@ func (s *Store) release(operation func() error) error {
 	select {
 	case err = <-closed:
 	case <-s.failed:
+		// A disk error can stop Pebble for good. Damage does not, and a corrupt folder
+		// must be let go of before it can be rebuilt, so that is worth a longer wait.
+		patience := time.Second
+		if errors.Is(s.err, ErrCorrupt) {
+			patience = 30 * time.Second
+		}
 		select {
 		case err = <-closed:
-		case <-time.After(time.Second): // stuck, so it is held until the process ends
+		case <-time.After(patience): // stuck, so it is held until the process ends
 		}
 	}
 	if err != nil {

@@ -51,6 +51,7 @@ type Store struct {
 
 	files        vfs.FS
 	tableOptions *sstable.WriterOptions // for Load
+	loading      chan struct{}          // has an item for each Load that is under way
 
 	writing sync.Mutex // held from reading homes or writes until the batch is committed
 	writes  uint64     // the number of the last write

@@ -277,3 +277,31 @@ func TestLocked(t *testing.T) {
 	must(t, s.Close())
 	must(t, open(t, dir, nil).Close())
 }
+
+// readOnlyMount refuses what a read-only mount would, on any system and for any user.
+func readOnlyMount() vfs.FS {
+	return errorfs.Wrap(vfs.Default, errorfs.InjectorFunc(func(op errorfs.Op, _ string) error {
+		if op.OpKind() == errorfs.OpKindWrite && op != errorfs.OpFileClose {
+			return syscall.EROFS
+		}
+		return nil
+	}))
+}
+
+func TestReadOnlyNeedsNoWrites(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir, nil)
+	_, err := s.Write(0, []Change{{Stream: "a", State: []byte("1")}}, []byte("checkpoint"))
+	must(t, errors.Join(err, s.Close()))
+
+	if _, err := Open(dir, Options{FS: readOnlyMount()}); !errors.Is(err, syscall.EROFS) {
+		t.Errorf("opening it to write gave %v", err)
+	}
+	s, err = Open(dir, Options{ReadOnly: true, FS: readOnlyMount()})
+	must(t, err)
+	held, err := contents(s, 0)
+	must(t, errors.Join(err, s.Close()))
+	if !maps.Equal(held, map[string]string{"a": "1"}) {
+		t.Errorf("it holds %v", held)
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/squintstream/squintstream/operator/client"
@@ -15,7 +16,7 @@ type kafkaFlags struct {
 	Brokers          []string      `group:"Kafka" default:"127.0.0.1:9092" placeholder:"HOST:PORT" help:"Bootstrap brokers (default ${default})."`
 	ConnectTimeout   time.Duration `group:"Kafka" default:"10s" help:"How long to wait for a broker at the start; 0 waits for ever."`
 	TLS              bool          `group:"Kafka" name:"tls" help:"Use TLS. Each other --tls flag implies it."`
-	TLSCAFile        string        `group:"Kafka" name:"tls-ca-file" placeholder:"FILE" help:"PEM certificates to trust instead of the system's."`
+	TLSCAFile        string        `group:"Kafka" name:"tls-ca-file" placeholder:"FILE" help:"PEM certificates to trust instead of the system's, or a folder of *.crt and *.pem files."`
 	TLSCertFile      string        `group:"Kafka" name:"tls-cert-file" placeholder:"FILE" help:"PEM client certificate, for mutual TLS."`
 	TLSKeyFile       string        `group:"Kafka" name:"tls-key-file" placeholder:"FILE" help:"PEM key of the client certificate."`
 	TLSServerName    string        `group:"Kafka" name:"tls-server-name" placeholder:"NAME" help:"The name to expect in the brokers' certificates."`
@@ -73,7 +74,7 @@ func (f kafkaFlags) loadTLS() (config *tls.Config, err error) {
 
 // trust returns a configuration that trusts the roots and --tls-ca-file.
 func (f kafkaFlags) trust(roots *x509.CertPool) (*tls.Config, error) {
-	pem, err := os.ReadFile(f.TLSCAFile)
+	pem, err := readCertificates(f.TLSCAFile)
 	if err != nil {
 		return nil, fmt.Errorf("--tls-ca-file: %w", err)
 	}
@@ -81,4 +82,28 @@ func (f kafkaFlags) trust(roots *x509.CertPool) (*tls.Config, error) {
 		return nil, fmt.Errorf("--tls-ca-file: %s holds no PEM certificate; convert a JKS or PKCS #12 store to PEM", f.TLSCAFile)
 	}
 	return &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}, nil
+}
+
+// readCertificates returns a file's contents, or those of a folder's certificates.
+// While Strimzi replaces a CA's key, its Secret has the old one in a second file.
+func readCertificates(path string) ([]byte, error) {
+	if info, err := os.Stat(path); err != nil || !info.IsDir() {
+		return os.ReadFile(path)
+	}
+	entries, err := os.ReadDir(path)
+	if err != nil {
+		return nil, err
+	}
+	var all []byte
+	for _, entry := range entries {
+		if kind := filepath.Ext(entry.Name()); kind != ".crt" && kind != ".pem" {
+			continue
+		}
+		pem, err := os.ReadFile(filepath.Join(path, entry.Name()))
+		if err != nil {
+			return nil, err
+		}
+		all = append(append(all, pem...), '\n')
+	}
+	return all, nil
 }

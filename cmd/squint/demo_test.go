@@ -25,13 +25,13 @@ func TestTheSavedDemoFeedReplaysToTheDemosResult(t *testing.T) {
 		t.Fatal(err)
 	}
 	summary, _ := replayed(t, "", append([]string{feed, "--report", report}, strings.Fields(demo.ReplayFlags)...)...)
-	mixture, average := verdictOf(t, summary, "Mixture"), verdictOf(t, summary, "Plain average")
+	mixture, average := verdictOf(t, summary, "Blend"), verdictOf(t, summary, "Plain average")
 	if want := fmt.Sprintf("RMSE of %.2f, where the plain average had %.2f.", mixture, average); !strings.Contains(show.String(), want) {
 		t.Errorf("no %q in\n%s", want, &show)
 	}
-	if !strings.Contains(summary, "2,160 rounds of forecasts, 3 streams, 4 experts") ||
+	if !strings.Contains(summary, "2,160 rounds of forecasts, 3 streams, 4 models") ||
 		mixture >= verdictOf(t, summary, "Best fixed blend of each stream") {
-		t.Errorf("the mixture should beat any fixed blend on the whole feed:\n%s", summary)
+		t.Errorf("the blend should beat any fixed blend on the whole feed:\n%s", summary)
 	}
 	if page, err := os.ReadFile(report); err != nil || !bytes.Contains(page, []byte("bakery-sales")) {
 		t.Errorf("the report lacks a stream: %v", err)

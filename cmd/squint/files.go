@@ -12,9 +12,10 @@ import (
 	"golang.org/x/term"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/history"
+	"github.com/squintstream/squintstream/internal/files/history"
+	"github.com/squintstream/squintstream/internal/files/table"
 	"github.com/squintstream/squintstream/internal/render"
-	"github.com/squintstream/squintstream/internal/table"
+	"github.com/squintstream/squintstream/operator/squint"
 )
 
 // fileFlags are the flags of the commands that read a table.
@@ -25,17 +26,19 @@ type fileFlags struct {
 	Stream  []string `group:"Columns" placeholder:"COLUMN" help:"The columns that together name each row's stream."`
 	Round   string   `group:"Columns" placeholder:"COLUMN" help:"The column that numbers the rounds, or dates them."`
 	Time    string   `group:"Columns" placeholder:"COLUMN" help:"The column of dates or timestamps."`
-	Actual  string   `group:"Columns" placeholder:"COLUMN" help:"The column of observed values. The experts' values are then forecasts."`
-	Experts []string `group:"Columns" placeholder:"COLUMN" help:"The experts' columns (default: all others that hold numbers)."`
+	Actual  string   `group:"Columns" placeholder:"COLUMN" help:"The column of actuals. The models' values are then forecasts."`
+	Experts []string `group:"Columns" placeholder:"COLUMN" help:"The models' columns (default: all others that hold numbers)."`
 	Ignore  []string `group:"Columns" placeholder:"COLUMN" help:"Columns to leave out."`
+	Where   []string `group:"Columns" placeholder:"COLUMN=VALUE" sep:"none" help:"Read only the rows that have this value or, with !=, another. It may be repeated."`
 	Model   string   `group:"Columns" placeholder:"COLUMN" help:"In a table with a row for each model, the column that names it."`
 	Value   string   `group:"Columns" placeholder:"COLUMN" help:"In such a table, the column of the forecasts or losses."`
 
-	Delay    *int   `group:"History" placeholder:"K" help:"K later rounds were forecast before a round's actual was known."`
-	Horizon  string `group:"History" placeholder:"COLUMN" help:"The column that says how many rounds ahead a row's forecasts look."`
-	Issued   string `group:"History" placeholder:"COLUMN" help:"The column that says when they were made."`
-	Quantile string `group:"History" placeholder:"COLUMN" help:"The column of their quantile."`
-	Actuals  string `group:"History" placeholder:"FILE" help:"A file or folder of actuals, joined on stream and on round or time."`
+	Delay       *int   `group:"History" placeholder:"K" help:"K later rounds were forecast before a round's actual was known."`
+	Horizon     string `group:"History" placeholder:"COLUMN" help:"The column that says how many rounds ahead a row's forecasts look."`
+	HorizonUnit string `group:"History" placeholder:"UNIT" help:"What a hub's horizons count if it has no target dates: day, week or month."`
+	Issued      string `group:"History" placeholder:"COLUMN" help:"The column that says when they were made."`
+	Quantile    string `group:"History" placeholder:"COLUMN" help:"The column of their quantile."`
+	Actuals     string `group:"History" placeholder:"FILE" help:"A file or folder of actuals, joined on stream and on round or time."`
 
 	Encoding  string `group:"Spelling" placeholder:"NAME" help:"The code page of text that is not Unicode, such as windows-1252."`
 	Delimiter string `group:"Spelling" placeholder:"CHAR" help:"What separates the fields: a character, tab or space (default: detected)."`
@@ -53,20 +56,32 @@ type tableFile struct {
 }
 
 // read says on standard error which columns were taken as what. Without a
-// stream column or --key, the stream is named after the file.
-func (f fileFlags) read(ctx context.Context, out streams, learner learnerFlags) (*tableFile, error) {
+// stream column or --key, the stream is named after the file. Forecasts that are
+// to be scored must have actuals.
+func (f fileFlags) read(ctx context.Context, out streams, learner learnerFlags, scored bool) (*tableFile, error) {
 	settings, err := learner.settings()
 	if err = cmp.Or(err, f.check()); err != nil {
 		return nil, err
 	}
+	if len(f.Key) > 1 {
+		warnOfRepeat(out, "key")
+	}
 	t := &tableFile{progress: progress{out: out.stderr, hidden: !isTerminal(out.stderr)}}
 	settings.Forecasts = true // the table tells, and losses are never guarded
-	o := history.Options{Delay: f.Delay, OpenRounds: settings.OpenRounds, Options: table.Options{
-		Key: len(f.keys()) > 0, Stream: f.Stream, Round: f.Round, Time: f.Time, Actual: f.Actual, Experts: f.Experts, Ignore: f.Ignore,
+	o := history.Options{Delay: f.Delay, OpenRounds: settings.OpenRounds, Scored: scored, Options: table.Options{
+		Rolling: settings.Algorithm == squint.Rolling, HorizonUnit: f.HorizonUnit,
+		Key: f.key() != "", Stream: f.Stream, Round: f.Round, Time: f.Time, Actual: f.Actual, Experts: f.Experts, Ignore: f.Ignore,
 		Model: f.Model, Value: f.Value, Horizon: f.Horizon, Issued: f.Issued, Quantile: f.Quantile, Guarded: settings.Guarded(),
 		Encoding: f.Encoding, Delimiter: f.Delimiter, Header: f.Header, Sheet: f.Sheet, Decimal: f.Decimal, Dates: f.Dates,
 		Note: t.progress.say, Progress: t.progress.reach,
 	}}
+	for _, text := range f.Where {
+		condition, err := table.ParseCondition(text)
+		if err != nil {
+			return nil, err
+		}
+		o.Where = append(o.Where, condition)
+	}
 	find := func(paths ...string) ([]table.File, error) {
 		if slices.Equal(paths, []string{"-"}) {
 			return []table.File{table.Stream(stdinName, out.until(ctx).stdin)}, nil
@@ -85,13 +100,23 @@ func (f fileFlags) read(ctx context.Context, out streams, learner learnerFlags) 
 		t.progress.hide()
 		return nil, err
 	}
-	if t.name = o.Name; learner.OpenRounds != "" && settings.OpenRounds == 0 && t.OpenRounds() > 0 {
+	if t.name = o.Name; learner.OpenRounds != "" && settings.OpenRounds == 0 && t.OpenRounds() > 0 && !t.Rolling() {
 		return nil, errors.Join(fmt.Errorf("%s needs live streams: drop --open-rounds 0", t.name), t.Close())
 	}
 	return t, nil
 }
 
-// keys leaves out an empty --key, as an empty variable gives.
+// key returns the stream of a table that has no such column, or "". A table is
+// one stream, so the last --key counts.
+func (f fileFlags) key() string {
+	if len(f.Key) == 0 {
+		return ""
+	}
+	return f.Key[len(f.Key)-1]
+}
+
+// keys returns the streams to delete, for which --key is a list. It leaves out
+// an empty one, as an empty variable gives.
 func (f fileFlags) keys() []string {
 	return slices.DeleteFunc(slices.Clone(f.Key), func(key string) bool { return key == "" })
 }
@@ -112,10 +137,10 @@ func (f fileFlags) check() error {
 		return errors.New("name a file, or - for standard input")
 	case slices.Contains(f.Files, "-") && (len(f.Files) > 1 || f.Actuals == "-"):
 		return errors.New("standard input is a table by itself: name - once, or only files")
-	case len(f.keys()) > 1:
-		return errors.New("--key is given twice, and a table without a stream column is one stream: give it once")
-	case len(f.keys()) == 1 && codec.CheckKey([]byte(f.keys()[0])) != nil:
+	case f.key() != "" && codec.CheckKey([]byte(f.key())) != nil:
 		return fmt.Errorf("--key must be 1 to %d bytes of UTF-8", codec.MaxKeyBytes)
+	case f.HorizonUnit != "" && !slices.Contains(table.HorizonUnits, f.HorizonUnit):
+		return errors.New("--horizon-unit must be day, week or month")
 	case f.Delay != nil && (*f.Delay < 0 || *f.Delay >= history.MaxOpenRounds):
 		return fmt.Errorf("--delay must be from 0 to %d", history.MaxOpenRounds-1)
 	}
@@ -131,10 +156,7 @@ func (f fileFlags) names() (name, stream string) {
 	if len(f.Files) > 1 {
 		name += " and " + render.Count(len(f.Files)-1, "other")
 	}
-	if len(f.keys()) > 0 {
-		stream = f.keys()[0]
-	}
-	return name, stream
+	return name, cmp.Or(f.key(), stream)
 }
 
 // reads reports whether a file is among the table's.
@@ -155,7 +177,7 @@ func (t *tableFile) Read() (table.Record, error) {
 		t.progress.hide()
 		return record, err
 	}
-	t.progress.row(t.Live())
+	t.progress.row(t.Piped())
 	return record, nil
 }
 

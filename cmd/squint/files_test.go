@@ -31,7 +31,7 @@ func TestFileStreams(t *testing.T) {
 		"all":       {Files: []string{savedAs(t, "f.csv", "stream,a\nnorth,1\n")}, Key: []string{"all"}, Ignore: []string{"stream"}},
 	} {
 		var log bytes.Buffer
-		file, err := flags.read(t.Context(), streams{strings.NewReader("a\n1\n"), nil, &log}, learnerFlags{})
+		file, err := flags.read(t.Context(), streams{strings.NewReader("a\n1\n"), nil, &log}, learnerFlags{}, false)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -63,7 +63,7 @@ func TestFileErrors(t *testing.T) {
 		"has a stream column": {Files: []string{savedAs(t, "f.csv", "stream,a\nn,1\n")}, Key: []string{"k"}},
 		"--key must be":       {Files: []string{"-"}, Key: []string{strings.Repeat("k", 257)}},
 	} {
-		if _, err := flags.read(t.Context(), streams{stderr: io.Discard}, learnerFlags{}); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := flags.read(t.Context(), streams{stderr: io.Discard}, learnerFlags{}, false); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("the error is %v, want %q", err, want)
 		}
 	}
@@ -74,7 +74,7 @@ func TestAnInterruptEndsTheWaitForInput(t *testing.T) {
 	stdin, feed := io.Pipe()
 	defer func() { _ = feed.Close() }()
 	time.AfterFunc(10*time.Millisecond, interrupt)
-	if _, err := (fileFlags{Files: []string{"-"}}).read(ctx, streams{stdin, nil, io.Discard}, learnerFlags{}); !errors.Is(err, errInterrupted) {
+	if _, err := (fileFlags{Files: []string{"-"}}).read(ctx, streams{stdin, nil, io.Discard}, learnerFlags{}, false); !errors.Is(err, errInterrupted) {
 		t.Errorf("the error is %v", err)
 	}
 }

@@ -29,6 +29,7 @@ type cli struct {
 	Tail   tailCmd   `cmd:"" help:"Print committed weights, blends or dead letters."`
 	Replay replayCmd `cmd:"" help:"Learn from a table file, with no broker."`
 	State  stateCmd  `cmd:"" help:"Inspect, change, export and import committed state."`
+	Check  checkCmd  `cmd:"" help:"Check that topics fit the state, or that every partition is running."`
 }
 
 // streams are a command's standard streams. Only results go to stdout.
@@ -70,13 +71,11 @@ func execute(ctx context.Context, args []string, out streams) int {
 	if answered {
 		return 0
 	}
-	if err == nil {
-		err = checkRepeats(command)
-	}
 	if err != nil {
 		complain(out, fmt.Errorf("%w (see --help)", err))
 		return exitUsage
 	}
+	warnOfRepeats(out, command)
 	if err := command.Run(); err != nil {
 		complain(out, err)
 		return exitFailure
@@ -84,18 +83,25 @@ func execute(ctx context.Context, args []string, out streams) int {
 	return 0
 }
 
-// checkRepeats refuses a flag that comes twice and is no list, where the last would win in silence.
-func checkRepeats(command *kong.Context) error {
-	seen := map[*kong.Flag]bool{}
+// warnOfRepeats names each flag that comes more than once and is no list. That
+// is no error, since scripts override a shared flag by giving it again.
+func warnOfRepeats(out streams, command *kong.Context) {
+	times := map[*kong.Flag]int{}
 	for _, step := range command.Path {
-		if flag := step.Flag; flag != nil && !step.Resolved && !flag.IsCumulative() {
-			if seen[flag] {
-				return fmt.Errorf("--%s is given twice: give it once", flag.Name)
-			}
-			seen[flag] = true
+		typed := step.Flag != nil && !step.Resolved
+		if !typed || step.Flag.IsCumulative() {
+			continue
+		}
+		times[step.Flag]++
+		if times[step.Flag] == 2 {
+			warnOfRepeat(out, step.Flag.Name)
 		}
 	}
-	return nil
+}
+
+// warnOfRepeat leaves out the flag's values, which may be secrets.
+func warnOfRepeat(out streams, flag string) {
+	_, _ = fmt.Fprintf(out.stderr, "squint: warning: --%s is given more than once, and the last one counts\n", flag)
 }
 
 // complain prints err as one line, even if it joins several errors.

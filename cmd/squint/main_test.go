@@ -55,3 +55,33 @@ func TestHelpAndVersionSucceed(t *testing.T) {
 		}
 	}
 }
+
+func TestTheLastOfARepeatedFlagCounts(t *testing.T) {
+	t.Setenv("SQUINT_KEY", "variable") // overriding this is no repeat
+	t.Setenv("SQUINT_DISCOUNT", "0.7")
+	replay := func(flags string) (stdout string, warnings int) {
+		code, stdout, stderr := commandLine(t, "y,a,b,c\n1,1,2,3\n2,1,2,4\n3,1,2,5\n", strings.Fields("replay - --format jsonl "+flags)...)
+		if code != 0 {
+			t.Fatalf("%s: exit code %d: %s", flags, code, stderr)
+		}
+		return stdout, strings.Count(stderr, "is given more than once, and the last one counts")
+	}
+	for _, flags := range [][3]string{
+		{"--actual y", "--key a", "--key b"},
+		{"--actual y", "--key a", "--key="},
+		{"--actual y", "--discount 0.5", "--discount 0.1"},
+		{"--key k", "--actual a", "--actual=y"},
+	} {
+		common, first, last := flags[0]+" ", flags[1], flags[2]
+		want, unwarned := replay(common + last)
+		other, _ := replay(common + first)
+		got, warned := replay(common + first + " " + last + " " + last)
+		if got != want || got == other || warned != 1 || unwarned != 0 {
+			t.Errorf("%s %s gave %d warnings and\n%s\nand the last alone %d and\n%s", first, last, warned, got, unwarned, want)
+		}
+	}
+	want, _ := replay("--actual y --experts a,b")
+	if got, warned := replay("--actual y --experts a --experts b"); got != want || warned != 0 {
+		t.Errorf("a list gave %d warnings and\n%s", warned, got)
+	}
+}

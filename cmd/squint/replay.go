@@ -5,20 +5,24 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/render"
 	"github.com/squintstream/squintstream/internal/replay"
-	"github.com/squintstream/squintstream/internal/report"
+	"github.com/squintstream/squintstream/internal/replay/report"
+	"github.com/squintstream/squintstream/operator/squint"
 )
 
 type replayCmd struct {
-	Format    string `enum:"summary,csv,jsonl" default:"summary" help:"summary, or every round as csv or jsonl."`
-	Report    string `placeholder:"FILE.html" help:"Also write the summary and charts as one page that works offline."`
-	NoValues  bool   `help:"Keep the blends and actuals of live streams out of the report."`
-	NoCompare bool   `help:"Save time by not scoring other settings and the best fixed blend."`
+	Format      string `enum:"summary,csv,jsonl,scorecard" default:"summary" help:"summary, every round as csv or jsonl, or each rolling stream's final scorecard."`
+	Report      string `placeholder:"FILE.html" help:"Also write the summary and charts as one page that works offline."`
+	NoValues    bool   `help:"Keep the blends and actuals of live streams out of the report."`
+	NoCompare   bool   `help:"Save time by not scoring other settings and the best fixed blend."`
+	LeaveOneOut bool   `help:"Replay again without each model in turn, and say what the blend would lose."`
 
 	Table   fileFlags    `embed:""`
 	Learner learnerFlags `embed:""`
@@ -28,7 +32,10 @@ func (c replayCmd) Run(ctx context.Context, out streams) error {
 	if err := c.checkReport(); err != nil {
 		return fmt.Errorf("--report: %w", err)
 	}
-	result, err := c.play(ctx, out)
+	if c.LeaveOneOut && (c.Format != "summary" || slices.Contains(c.Table.paths(), "-")) {
+		return errors.New("--leave-one-out reads the table again for each model, and adds to the summary; name a file, and drop --format")
+	}
+	result, err := c.play(ctx, out, "")
 	if err != nil {
 		return err
 	}
@@ -38,6 +45,11 @@ func (c replayCmd) Run(ctx context.Context, out streams) error {
 	if assumed := result.Assumption(); assumed != "" && c.Format != "summary" { // the summary says it
 		_, _ = fmt.Fprintln(out.stderr, assumed)
 	}
+	if c.Format == "scorecard" {
+		if err := result.WriteScorecards(out.stdout); err != nil {
+			return err
+		}
+	}
 	if !c.scores() {
 		return nil
 	}
@@ -46,6 +58,11 @@ func (c replayCmd) Run(ctx context.Context, out streams) error {
 	}
 	if c.Format == "summary" {
 		if err := result.WriteSummary(out.stdout); err != nil {
+			return err
+		}
+	}
+	if c.LeaveOneOut {
+		if err := c.leaveOneOut(ctx, out, result); err != nil {
 			return err
 		}
 	}
@@ -65,13 +82,31 @@ func (c replayCmd) Run(ctx context.Context, out streams) error {
 
 func (c replayCmd) scores() bool { return c.Format == "summary" || c.Report != "" }
 
-// play replays the file, printing its rounds if the format asks for them.
-func (c replayCmd) play(ctx context.Context, out streams) (*replay.Result, error) {
-	settings, err := c.Learner.settings()
+func (c replayCmd) leaveOneOut(ctx context.Context, out streams, whole *replay.Result) error {
+	c.Report, c.NoCompare = "", true
+	silent := streams{out.stdin, io.Discard, io.Discard} // The first reading has described the table.
+	var omissions []replay.Omission
+	for _, expert := range whole.Experts() {
+		rest, err := c.play(ctx, silent, expert)
+		if err != nil {
+			return fmt.Errorf("--leave-one-out, without %.64q: %w", expert, err)
+		}
+		omissions = append(omissions, whole.Omission(expert, rest))
+	}
+	return whole.WriteOmissions(out.stdout, omissions)
+}
+
+// play replays the file, printing its rounds if the format asks for them. It leaves an
+// expert out, unless that is "".
+func (c replayCmd) play(ctx context.Context, out streams, without string) (*replay.Result, error) {
+	settings, err := c.Learner.wholeSettings()
 	if err != nil {
 		return nil, err
 	}
-	file, err := c.Table.read(ctx, out, c.Learner)
+	if c.Format == "scorecard" && settings.Algorithm != squint.Rolling {
+		return nil, errors.New("only rolling streams keep a scorecard; add --algorithm rolling")
+	}
+	file, err := c.Table.read(ctx, out, c.Learner, c.scores())
 	if err != nil {
 		return nil, err
 	}
@@ -80,9 +115,12 @@ func (c replayCmd) play(ctx context.Context, out streams) (*replay.Result, error
 	settings.OpenRounds = file.OpenRounds()
 	options := replay.Options{
 		Settings: settings, Delayed: file.Delayed(), Compare: c.scores() && !c.NoCompare,
-		History: c.Report != "", Values: !c.NoValues,
+		History: c.Report != "", Values: !c.NoValues, Scorecards: c.Format == "scorecard",
 	}
-	if c.Format == "summary" {
+	if without != "" {
+		return replay.Run(ctx, replay.Without(file, without), options)
+	}
+	if c.Format == "summary" || c.Format == "scorecard" {
 		return replay.Run(ctx, file, options)
 	}
 	if isTerminal(out.stdout) {
@@ -90,7 +128,7 @@ func (c replayCmd) play(ctx context.Context, out streams) (*replay.Result, error
 	}
 	rounds := render.NewRounds(out.stdout, render.Format(c.Format))
 	options.Each = func(stream string, round codec.Weights) error {
-		if err := rounds.Write(stream, round); err != nil || !file.Live() {
+		if err := rounds.Write(stream, round); err != nil || !file.Piped() {
 			return err
 		}
 		return rounds.Flush()
@@ -123,7 +161,7 @@ func (c replayCmd) unusedFlags(result *replay.Result) []string {
 	case forecasts && c.Learner.LossRange != "" && c.Learner.LossRange != "auto":
 		return []string{"--loss-range had no effect: forecasts are always scaled automatically."}
 	case !forecasts && c.Learner.Loss != "":
-		return []string{"--loss had no effect: the values were taken as losses. If they are forecasts, name the observed column with --actual."}
+		return []string{"--loss had no effect: the values were taken as losses. If they are forecasts, name the column of actuals with --actual."}
 	}
 	return nil
 }

@@ -34,22 +34,22 @@ func TestReplayDoesNotLookAheadOnceItIsToldTheDelay(t *testing.T) {
 	const assumption = "assumes that each actual was known before the next forecast. If not, give --delay, --horizon or --issued.\n"
 	walk := randomWalk(24)
 	untold, _ := replayed(t, walk, "-", "--algorithm", "adaptive")
-	best := verdictOf(t, untold, `Best expert \(last\)`)
-	if verdictOf(t, untold, "Mixture") > 0.9*best || !strings.Contains(untold, assumption) {
-		t.Errorf("with no delay the mixture should seem better than is possible, and the summary say why:\n%s", untold)
+	best := verdictOf(t, untold, `Best model \(last\)`)
+	if verdictOf(t, untold, "Blend") > 0.9*best || !strings.Contains(untold, assumption) {
+		t.Errorf("with no delay the blend should seem better than is possible, and the summary say why:\n%s", untold)
 	}
 	if _, log := replayed(t, walk, "-", "--format", "csv"); strings.Count(log, assumption) != 1 {
 		t.Errorf("printed rounds come with %q", log)
 	}
 
 	told, log := replayed(t, walk, "-", "--algorithm", "adaptive", "--delay", "23")
-	for _, label := range []string{"Mixture", "With --algorithm variant", "With --algorithm adaptive --debias on"} {
+	for _, label := range []string{"Blend", "With --algorithm variant", "With --algorithm adaptive --debias on"} {
 		if verdictOf(t, told, label) < best {
 			t.Errorf("%s beats the best possible forecast:\n%s", label, told)
 		}
 	}
-	if strings.Contains(told+log, assumption) || verdictOf(t, told, `Best expert \(last\)`) != best {
-		t.Errorf("the delay is still assumed, or changed an expert's score:\n%s%s", log, told)
+	if strings.Contains(told+log, assumption) || verdictOf(t, told, `Best model \(last\)`) != best {
+		t.Errorf("the delay is still assumed, or changed a model's score:\n%s%s", log, told)
 	}
 
 	// Each round's blend has the weights that were published 24 rounds before it.
@@ -83,7 +83,7 @@ func TestFollowingTheAdviceGivesTheScoreThatWasPromised(t *testing.T) {
 			t.Fatalf("models that all run cold need the offset:\n%s", summary)
 		}
 		followed, _ := replayed(t, cold, append(append(history, "--no-compare"), strings.Fields(advice[1])...)...)
-		if verdictOf(t, followed, "Mixture") != verdictOf(t, summary, "With --algorithm adaptive --debias on") {
+		if verdictOf(t, followed, "Blend") != verdictOf(t, summary, "With --algorithm adaptive --debias on") {
 			t.Errorf("promised\n%sand got\n%s", summary, followed)
 		}
 		if strings.Contains(followed, "With --") || strings.Contains(followed, "Best settings") || strings.Contains(followed, "fixed blend") {
@@ -155,5 +155,35 @@ func TestOnlyALiveReportHoldsValuesAndItSaysSo(t *testing.T) {
 		if len(found) != map[bool]int{true: 6}[holds] || bytes.Contains(page, []byte("This page holds actuals")) != holds {
 			t.Errorf("%s: the page has the values %q, or misstates that", flags, found)
 		}
+	}
+}
+
+func TestReplaySetsAsideAWildForecastOfAnIdleSeries(t *testing.T) {
+	table := "round,actual,a,b,c\n1,0,0,0,0\n2,0,0,0,0\n3,0,0,0,0\n4,0,0,0,0\n5,0,0,0,0\n6,0,0,0,2000000000\n"
+	lines, _ := replayed(t, table, "-", "--algorithm", "adaptive", "--format", "jsonl")
+	if last := printedRounds(t, lines)[5]; *last.Forecast != 0 || !strings.Contains(lines, `"set_aside":["c"]`) {
+		t.Errorf("the blend is %v:\n%s", *last.Forecast, lines)
+	}
+}
+
+func TestTheOffsetTakesNoBlendBelowZeroOnASeriesThatNeverWas(t *testing.T) {
+	table := "round,actual,a,b\n"
+	for round := 1; round <= 16; round++ {
+		actual := max(8-round, 0)
+		model := actual + 6
+		if round > 12 { // the models stop overshooting
+			model = 1
+		}
+		table += fmt.Sprintf("%d,%d,%d,%d\n", round, actual, model, model-1)
+	}
+	lines, _ := replayed(t, table, "-", "--algorithm", "adaptive", "--debias", "on", "--format", "jsonl")
+	rounds := printedRounds(t, lines)
+	for _, round := range rounds {
+		if *round.Forecast < 0 {
+			t.Errorf("round %d has the blend %v", round.Round, *round.Forecast)
+		}
+	}
+	if corrected := *rounds[11].Forecast; corrected > 4 {
+		t.Errorf("the offset has left the blend at %v, so it was never large enough to matter", corrected)
 	}
 }

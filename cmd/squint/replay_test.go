@@ -106,7 +106,7 @@ func TestReplayOfPublishedForecasts(t *testing.T) {
 		t.Skip("SQUINT_TEST_DATA does not name a folder of published forecasts, which are not ours to distribute")
 	}
 	labels := []string{
-		"Mixture", "Plain average", `Best expert (?:of each stream|\(.*\))`, "Median", "Best fixed blend(?: of each stream)?",
+		"Blend", "Plain average", `Best model (?:of each stream|\(.*\))`, "Median", "Best fixed blend(?: of each stream)?",
 		"With --algorithm adaptive", "With --algorithm adaptive --debias on",
 	}
 	for _, c := range []struct {
@@ -114,10 +114,10 @@ func TestReplayOfPublishedForecasts(t *testing.T) {
 		extent string
 		rmse   []float64 // by label, worked out independently: the fixed blends by SciPy's nnls
 	}{
-		{[]string{"prices-de.csv"}, "17,472 rounds of forecasts, 24 streams, 8 experts", []float64{5.890, 5.984, 6.009, 6.040, 5.664, 5.817, 5.789}},
-		{[]string{"french-load.csv"}, "398 rounds of forecasts, 1 stream, 65 experts", []float64{1310, 1774, 1476, 1509, 1260, 1065, 1066}},
-		{[]string{"polls.csv"}, "1,001 rounds of forecasts, 1 stream, 5 experts", []float64{0.6554, 0.8414, 1.429, 0.9027, 0.7147, 0.4963, 0.4557}},
-		{[]string{"Forecasts_NP_DNN_LEAR_ensembles.csv", "--actual", "Real price"}, "17,472 rounds of forecasts, 1 stream, 10 experts", []float64{3.222, 3.262, 3.319}},
+		{[]string{"prices-de.csv"}, "17,472 rounds of forecasts, 24 streams, 8 models", []float64{5.890, 5.984, 6.009, 6.040, 5.664, 5.817, 5.789}},
+		{[]string{"french-load.csv"}, "398 rounds of forecasts, 1 stream, 65 models", []float64{1310, 1774, 1476, 1509, 1260, 1065, 1066}},
+		{[]string{"polls.csv"}, "1,001 rounds of forecasts, 1 stream, 5 models", []float64{0.6554, 0.8414, 1.429, 0.9027, 0.7147, 0.4963, 0.4557}},
+		{[]string{"Forecasts_NP_DNN_LEAR_ensembles.csv", "--actual", "Real price"}, "17,472 rounds of forecasts, 1 stream, 10 models", []float64{3.222, 3.262, 3.319}},
 	} {
 		t.Run(c.args[0], func(t *testing.T) {
 			summary, _ := replayed(t, "", append([]string{filepath.Join(folder, c.args[0])}, c.args[1:]...)...)
@@ -137,11 +137,11 @@ func TestReplaySummary(t *testing.T) {
 	// One round, so that the figures can be checked by hand: everyone forecasts (6+20)/2.
 	summary, _ := replayed(t, "actual,low,high\n10,6,20\n", "-", "--discount", "0.5")
 	for _, want := range []string{
-		`^standard input: 1 round of forecasts, 1 stream, 2 experts\nSettings: --algorithm variant --loss squared --discount 0.5\n`,
+		`^standard input: 1 round of forecasts, 1 stream, 2 models\nSettings: --algorithm variant --loss squared --discount 0.5\n`,
 		`\nlow +5\d\.\d% +1 +16\.00 +4\.000\nhigh +4\d\.\d% +1 +100\.0 +10\.00\n`,
 		`\nRegret against low is -3\.500; the guarantee bounds it by \d+`,
-		`\nMixture +9\.000 +3\.000\nPlain average +9\.000 +3\.000 +the same\nMedian +9\.000 +3\.000 +the same\n`,
-		`\nBest expert \(low\) +16\.00 +4\.000 +25\.0% lower\nBest fixed blend +0 +0 +3\.000 higher\n`,
+		`\nBlend +9\.000 +3\.000\nPlain average +9\.000 +3\.000 +the same\nMedian +9\.000 +3\.000 +the same\n`,
+		`\nBest model \(low\) +16\.00 +4\.000 +25\.0% lower\nBest fixed blend +0 +0 +3\.000 higher\n`,
 		`\nBest settings on this file \(as replayed\): --algorithm variant --discount 0\.5\n`,
 		`discounted`,
 	} {
@@ -187,7 +187,7 @@ func TestReplayKeepsNamesAsText(t *testing.T) {
 func TestReplayRefusals(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for _, c := range []struct{ input, flags, want string }{
-		{"a,b\n0,1\n0.5,7\n", "", `in.csv, line 3: the loss 7 of "b" is outside the range 0:1; if the values are forecasts, name the observed column with --actual; if they are losses, use --loss-range auto`},
+		{"a,b\n0,1\n0.5,7\n", "", `in.csv, line 3: the loss 7 of "b" is outside the range 0:1; if the values are forecasts, name the column of actuals with --actual; if they are losses, use --loss-range auto`},
 		{"a,b\n0,1\n0.5,7\n", "--report out.html", `line 3`},
 		{"actual,a\n1,1\n0,1\n", "--loss percentage", `in.csv, line 3: the actual is 0, which has no percentage error; use --loss absolute`},
 		{"a,b\n0,1e200\n", "--loss-range auto", `line 2`},

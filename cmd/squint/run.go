@@ -8,11 +8,10 @@ import (
 	"log/slog"
 	"net"
 	"os"
-	"runtime/debug"
 	"strconv"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/embedded"
+	"github.com/squintstream/squintstream/internal/kafka/embedded"
 	"github.com/squintstream/squintstream/operator"
 	"github.com/squintstream/squintstream/operator/client"
 )
@@ -34,17 +33,23 @@ type runCmd struct {
 	StateDir   string `default:"./squint-state" help:"Where this replica keeps its copy of the state."`
 	Embedded   bool   `help:"Start a broker in this process, on loopback at the port of --brokers. It keeps nothing: the topics and the state go when it stops."`
 
-	Start        string `group:"Input and answers" default:"earliest" enum:"earliest,latest" help:"Where in its input a new application starts: ${enum}."`
-	Partitioner  string `group:"Input and answers" default:"any" enum:"any,murmur2,crc32,fnv1a" help:"Reject a stream that arrives elsewhere than this puts it: ${enum}."`
-	OnGap        string `group:"Input and answers" default:"park" enum:"park,skip" help:"What to do when unread input has expired: ${enum}."`
-	Emit         string `group:"Input and answers" default:"message" enum:"message,round" help:"Publish a row for the last round of each message, or for every round: ${enum}."`
-	OutputFormat string `group:"Input and answers" default:"arrow" enum:"arrow,json" help:"How weights and blends are written: ${enum}."`
+	Start string `group:"Input and answers" default:"earliest" enum:"earliest,latest" help:"Where in its input a new application starts: ${enum}."`
+	// SQUINT_IGNORE is about the columns of a file, and must not reach an operator that shares its environment.
+	Ignore       []string `group:"Input and answers" env:"SQUINT_RUN_IGNORE" placeholder:"COLUMN" help:"Columns to leave out of every message. A model's intervals go with it."`
+	Partitioner  string   `group:"Input and answers" default:"any" enum:"any,murmur2,crc32,fnv1a" help:"Reject a new stream that arrives elsewhere than this puts it: ${enum}."`
+	OnGap        string   `group:"Input and answers" default:"park" enum:"park,skip" help:"What to do when unread input has expired: ${enum}."`
+	Emit         string   `group:"Input and answers" default:"message" enum:"message,round" help:"Publish a row for the last round of each message, or for every round: ${enum}."`
+	OutputFormat string   `group:"Input and answers" default:"arrow" enum:"arrow,json" help:"How weights and blends are written: ${enum}."`
 
 	CommitInterval     time.Duration `group:"Tuning" default:"100ms" help:"Time between a busy partition's commits."`
 	CacheMiB           int           `group:"Tuning" name:"cache-mib" default:"64" help:"Memory for streams, in MiB."`
 	Compression        string        `group:"Tuning" default:"snappy" enum:"none,snappy,lz4,zstd,gzip" help:"How to compress what is written to Kafka: ${enum}."`
 	SessionTimeout     time.Duration `group:"Tuning" default:"10s" help:"How long a silent replica keeps its partitions."`
 	TransactionTimeout time.Duration `group:"Tuning" default:"30s" help:"How long a commit may take."`
+
+	API          string `group:"API" name:"api" placeholder:"ADDRESS" help:"Serve each stream's current blends, weights and score at this HOST:PORT."`
+	APIAdvertise string `group:"API" name:"api-advertise" placeholder:"ADDRESS" help:"Where the other replicas reach it, if not at that address."`
+	APITokenFile string `group:"API" name:"api-token-file" placeholder:"FILE" help:"The bearer token that requests must have. It is needed off loopback."`
 
 	HTTP      string     `group:"Monitoring" name:"http" default:"127.0.0.1:9464" help:"Address for /metrics, /healthz and /readyz; empty for none."`
 	Pprof     bool       `group:"Monitoring" help:"Serve /debug/pprof/ there too."`
@@ -60,10 +65,7 @@ func (c *runCmd) Run(ctx context.Context, out streams) error {
 	if err != nil {
 		return err
 	}
-	// The heap is mostly buffers with no pointers, so collecting early costs little.
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(20)
-	}
+	tuneCollector()
 	if c.Embedded {
 		broker, err := c.startBroker(config.Cluster)
 		if err != nil {
@@ -101,10 +103,11 @@ func (c *runCmd) config(out streams) (config operator.Config, err error) {
 	config = operator.Config{
 		AppID: c.AppID, Input: c.Input, Output: c.Output, Blends: c.Blends,
 		Partitions: c.Partitions, ReplicationFactor: c.ReplicationFactor, TopicConfigs: c.TopicConfig,
-		Partitioner: c.Partitioner, SkipGaps: c.OnGap == "skip", StartAtEnd: c.Start == "latest",
+		Ignore: c.Ignore, Partitioner: c.Partitioner, SkipGaps: c.OnGap == "skip", StartAtEnd: c.Start == "latest",
 		EveryRound: c.Emit == "round", OutputFormat: c.OutputFormat, Compression: c.Compression,
 		CommitInterval: c.CommitInterval, SessionTimeout: c.SessionTimeout, TransactionTimeout: c.TransactionTimeout,
 		StateDir: c.StateDir, CacheMiB: c.CacheMiB,
+		API: c.API, APIAdvertise: c.APIAdvertise, APITokenFile: c.APITokenFile,
 		HTTP: c.HTTP, Pprof: c.Pprof, Version: buildVersion(), Logger: slog.New(handler),
 	}
 	if config.Learner, err = c.settings(); err != nil {

@@ -8,13 +8,14 @@ import (
 
 	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/operator/client"
+	"github.com/squintstream/squintstream/operator/squint"
 )
 
 type sendCmd struct {
 	Input          string   `group:"Sending" default:"losses" placeholder:"TOPIC" help:"The operator's input topic (default ${default})."`
-	RowsPerMessage int      `group:"Sending" default:"1" placeholder:"N" help:"The most rows of one stream in a message (default ${default})."`
+	RowsPerMessage *int     `group:"Sending" placeholder:"N" help:"The most rows of one stream in a message (default 1, or under rolling an issue)."`
 	Partitioner    string   `group:"Sending" default:"murmur2" enum:"murmur2,crc32,fnv1a" placeholder:"NAME" help:"murmur2 (the default), crc32 or fnv1a: whichever the stream's other producers use."`
-	Retire         []string `group:"Sending" placeholder:"EXPERT" help:"Experts to drop from each of the file's streams, before its first row."`
+	Retire         []string `group:"Sending" placeholder:"MODEL" help:"Models to drop from each of the file's streams, before its first row."`
 	Delete         bool     `group:"Sending" env:"-" help:"Send no file, and delete each stream named by a --key."`
 
 	Table   fileFlags    `embed:""`
@@ -56,11 +57,12 @@ func (c sendCmd) Run(ctx context.Context, out streams) error {
 
 // open refuses the tables for which replay would make up a stream or its rounds.
 func (c sendCmd) open(ctx context.Context, out streams) (*tableFile, error) {
-	file, err := c.Table.read(ctx, out, c.Learner)
+	const scored = false
+	file, err := c.Table.read(ctx, out, c.Learner, scored)
 	switch {
 	case err != nil:
 		return nil, err
-	case !file.HasStreams() && len(c.Table.keys()) == 0:
+	case !file.HasStreams() && c.Table.key() == "":
 		err = fmt.Errorf("%s has no stream column: name its stream with --key, or the column with --stream", file.Name())
 	case file.Numbered():
 		err = fmt.Errorf("%s does not name its rounds, as a live stream's rows must: name that column with --round or --time", file.Name())
@@ -76,13 +78,16 @@ func (c sendCmd) check() error {
 		return errors.New("--delete needs --key, the stream to delete")
 	case c.Delete && (len(c.Table.paths()) > 0 || len(c.Retire) > 0):
 		return errors.New("--delete takes no file and no --retire; delete first, and then send")
-	case slices.ContainsFunc(c.Table.keys(), func(key string) bool { return codec.CheckKey([]byte(key)) != nil }):
+	case c.Delete && slices.ContainsFunc(c.Table.keys(), func(key string) bool { return codec.CheckKey([]byte(key)) != nil }):
 		return fmt.Errorf("--key must be 1 to %d bytes of UTF-8", codec.MaxKeyBytes)
 	case len(c.Retire) > 0 && len(c.Table.paths()) == 0:
 		return errors.New("--retire travels with a stream's next rounds: name a file of them, or - for standard input")
-	case c.RowsPerMessage < 1:
+	case c.RowsPerMessage != nil && *c.RowsPerMessage < 1:
 		return errors.New("--rows-per-message must be at least 1")
 	}
-	_, err := c.Learner.settings()
+	settings, err := c.Learner.settings()
+	if err == nil && c.Learner.Algorithm != "" && settings.Algorithm != squint.Rolling && c.Learner.Intervals+c.Learner.Shadow != "" {
+		return errors.New("--intervals and --shadow are only for the algorithm rolling; drop them, or override their variables with --intervals= --shadow=")
+	}
 	return err
 }

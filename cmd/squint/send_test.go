@@ -242,7 +242,7 @@ func uploaded(t *testing.T, c sendCmd, table string, send func(context.Context, 
 	t.Helper()
 	var log bytes.Buffer
 	c.Table.Files = []string{"-"}
-	file, err := c.Table.read(t.Context(), streams{strings.NewReader(table), nil, &log}, c.Learner)
+	file, err := c.Table.read(t.Context(), streams{strings.NewReader(table), nil, &log}, c.Learner, false)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -257,7 +257,7 @@ func TestSendBoundsWhatItHolds(t *testing.T) {
 		table = fmt.Appendf(table, "%d,%d,1\n", i%streams, i/streams)
 	}
 	next, batches := map[string]int64{}, 0
-	_, err := uploaded(t, sendCmd{RowsPerMessage: rows}, string(table), func(_ context.Context, messages ...client.Message) error {
+	_, err := uploaded(t, sendCmd{RowsPerMessage: new(rows)}, string(table), func(_ context.Context, messages ...client.Message) error {
 		batches++
 		for _, message := range messages {
 			for _, row := range message.Input.Rows {
@@ -276,7 +276,7 @@ func TestSendBoundsWhatItHolds(t *testing.T) {
 
 func TestSendCountsOnlyWhatKafkaTook(t *testing.T) {
 	taken := 0
-	said, err := uploaded(t, sendCmd{RowsPerMessage: 1}, "a\n"+strings.Repeat("1\n", 40_000), func(_ context.Context, messages ...client.Message) error {
+	said, err := uploaded(t, sendCmd{RowsPerMessage: new(1)}, "a\n"+strings.Repeat("1\n", 40_000), func(_ context.Context, messages ...client.Message) error {
 		if taken > 0 {
 			return errors.New("the broker is gone")
 		}
@@ -293,7 +293,7 @@ func TestSendRefusesBeforeItConnects(t *testing.T) {
 	for want, args := range map[string][]string{
 		"name its stream with --key":   {"-"},
 		"does not name its rounds":     {"-", "--key", "k", "--delay", "1"},
-		"--key is given twice":         {"-", "--key", "k", "--key", "l"},
+		"--key must be 1 to":           {"-", "--key", "k", "--key", strings.Repeat("l", 257)},
 		"--delete needs --key":         {"--delete"},
 		"--delete takes no file":       {"--delete", "--key", "k", "-"},
 		"--retire travels with":        {"--retire", "a", "--key", "k"},

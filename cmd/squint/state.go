@@ -11,21 +11,26 @@ import (
 	"strings"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/backup"
-	"github.com/squintstream/squintstream/internal/changelog"
+	"github.com/squintstream/squintstream/internal/admin/backup"
+	"github.com/squintstream/squintstream/internal/admin/snapshot"
 	"github.com/squintstream/squintstream/internal/kafka"
+	"github.com/squintstream/squintstream/internal/kafka/topics"
 	"github.com/squintstream/squintstream/internal/render"
-	"github.com/squintstream/squintstream/internal/topics"
+	"github.com/squintstream/squintstream/internal/state/changelog"
 )
 
 type stateCmd struct {
-	List    stateListCmd    `cmd:"" help:"List the streams, and point out splits, expiring rounds and forecasts set aside."`
+	List    stateListCmd    `cmd:"" help:"List the streams with the sizes of their states, and point out splits, expiring rounds and forecasts set aside."`
 	Show    stateShowCmd    `cmd:"" help:"Show one stream's weights, regret, guarantee and settings, and a live one's lanes and open rounds."`
+	Blends  stateBlendsCmd  `cmd:"" help:"Print the current blend of every open round."`
+	Score   stateScoreCmd   `cmd:"" help:"Say whether the rolling streams' blends beat their rivals, and how each model does."`
 	Change  stateChangeCmd  `cmd:"" help:"Change the settings of streams that exist. Only the Learner flags that you type count, not their variables."`
-	Rename  stateRenameCmd  `cmd:"" help:"Rename an expert, and keep its standing."`
+	Rename  stateRenameCmd  `cmd:"" help:"Rename a model, and keep its standing."`
+	Discard stateDiscardCmd `cmd:"" help:"Drop the rounds above a round or a time, such as misdated ones, and accept them again. What was learned stays."`
 	Publish statePublishCmd `cmd:"" help:"Have streams publish their weights again."`
 	Prune   statePruneCmd   `cmd:"" help:"List the streams that have long been idle, and delete them if told to."`
-	Export  stateExportCmd  `cmd:"" help:"Write a consistent backup of every stream."`
+	Export  stateExportCmd  `cmd:"" help:"Write a consistent export of every stream, as a backup."`
+	Backup  stateBackupCmd  `cmd:"" help:"Export to a dated file in a folder, and delete the oldest such files."`
 	Import  stateImportCmd  `cmd:"" help:"Start a new application from an export."`
 }
 
@@ -37,16 +42,16 @@ type snapshotFlags struct {
 	kafkaFlags `embed:""`
 }
 
-func (f snapshotFlags) snapshot(ctx context.Context) (*backup.Snapshot, error) {
+func (f snapshotFlags) snapshot(ctx context.Context) (*snapshot.Snapshot, error) {
 	if len(f.FromDir) > 0 {
-		return backup.FromFolders(f.FromDir, f.AppID)
+		return snapshot.FromFolders(f.FromDir, f.AppID)
 	}
 	client, err := f.dial(ctx)
 	if err != nil {
 		return nil, err
 	}
 	defer client.Close()
-	return backup.FromKafka(ctx, client, f.AppID)
+	return snapshot.FromKafka(ctx, client, f.AppID)
 }
 
 func (f kafkaFlags) dial(ctx context.Context) (*kafka.Client, error) {
@@ -57,62 +62,25 @@ func (f kafkaFlags) dial(ctx context.Context) (*kafka.Client, error) {
 	return kafka.Dial(ctx, kafka.Config(cluster), kafka.Hooks{})
 }
 
-type stateListCmd struct {
-	Format        render.Format `default:"table" enum:"table,jsonl" help:"One of ${enum}."`
-	snapshotFlags `embed:""`
-}
-
-func (c *stateListCmd) Run(ctx context.Context, out streams) error {
-	snapshot, err := c.snapshot(ctx)
-	if err != nil {
-		return err
-	}
-	defer snapshot.Close()
-	listed, err := snapshot.List(out.stdout, c.Format, nil)
-	if listed.Splits > 0 {
-		_, _ = fmt.Fprintf(out.stderr, "%s arrived on more than one partition, so each part has learned from only some rounds. "+
-			"Give all producers one partitioner, and see docs/runbook.md.\n", render.Count(listed.Splits, "stream"))
-	}
-	return err
-}
-
-type stateShowCmd struct {
-	Key           string        `arg:"" help:"The stream."`
-	Format        render.Format `default:"table" enum:"table,jsonl" help:"One of ${enum}."`
-	Quantile      float64       `placeholder:"EPSILON" help:"Also show the regret and its guarantee against this top share of the experts, such as 0.25."`
-	snapshotFlags `embed:""`
-}
-
-func (c *stateShowCmd) Run(ctx context.Context, out streams) error {
-	if !(c.Quantile >= 0 && c.Quantile <= 1) {
-		return fmt.Errorf("--quantile must be above 0 and at most 1, not %v", c.Quantile)
-	}
-	snapshot, err := c.snapshot(ctx)
-	if err != nil {
-		return err
-	}
-	defer snapshot.Close()
-	return snapshot.Show(out.stdout, c.Format, c.Key, c.Quantile)
-}
-
 type stateExportCmd struct {
 	File          string `arg:"" optional:"" default:"-" help:"Where to write; - is standard output."`
 	snapshotFlags `embed:""`
 }
 
 func (c *stateExportCmd) Run(ctx context.Context, out streams) error {
-	snapshot, err := c.snapshot(ctx)
+	committed, err := c.snapshot(ctx)
 	if err != nil {
 		return err
 	}
-	defer snapshot.Close()
+	defer committed.Close()
+	export := func(w io.Writer) error { return backup.Export(w, committed) }
 	if c.File == "-" {
-		err = snapshot.Export(out.stdout)
+		err = export(out.stdout)
 	} else {
-		err = replaceFile(c.File, snapshot.Export)
+		err = replaceFile(c.File, export)
 	}
 	if err == nil {
-		_, _ = fmt.Fprintln(out.stderr, "Exported", describe(snapshot.Checkpoints))
+		_, _ = fmt.Fprintln(out.stderr, "Exported", describe(committed.Checkpoints))
 	}
 	return err
 }

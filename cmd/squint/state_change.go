@@ -14,33 +14,38 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/backup"
+	"github.com/squintstream/squintstream/internal/admin/command"
+	"github.com/squintstream/squintstream/internal/admin/snapshot"
 	"github.com/squintstream/squintstream/internal/kafka"
 	"github.com/squintstream/squintstream/internal/render"
-	"github.com/squintstream/squintstream/internal/step"
+	"github.com/squintstream/squintstream/internal/stream/step"
 )
 
 // requestFlags say whose streams a command is sent to. The operator does the
 // work, as for any other message.
 type requestFlags struct {
-	AppID string `name:"app-id" default:"squint" help:"The application whose streams these are."`
-	Input string `default:"losses" help:"Its input topic."`
+	AppID string        `name:"app-id" default:"squint" help:"The application whose streams these are."`
+	Input string        `default:"losses" help:"Its input topic."`
+	Wait  time.Duration `default:"30s" help:"How long to wait for a running operator's answers. 0 does not wait."`
 
 	kafkaFlags `embed:""`
 }
 
-func (f requestFlags) withSnapshot(ctx context.Context, use func(*kafka.Client, *backup.Snapshot) error) error {
+func (f requestFlags) withSnapshot(ctx context.Context, use func(*kafka.Client, *snapshot.Snapshot) error) error {
+	if f.Wait < 0 {
+		return errors.New("--wait must be 0 or more, such as 30s")
+	}
 	client, err := f.dial(ctx)
 	if err != nil {
 		return err
 	}
 	defer client.Close()
-	snapshot, err := backup.FromKafka(ctx, client, f.AppID)
+	committed, err := snapshot.FromKafka(ctx, client, f.AppID)
 	if err != nil {
 		return err
 	}
-	defer snapshot.Close()
-	return use(client, snapshot)
+	defer committed.Close()
+	return use(client, committed)
 }
 
 type streamChoice struct {
@@ -50,19 +55,19 @@ type streamChoice struct {
 	requestFlags `embed:""`
 }
 
-// ask sends the same headers to the chosen streams, and reports what it asked.
+// ask sends the same headers to the chosen streams, and reports what came of it.
 func (c streamChoice) ask(ctx context.Context, out streams, what string, alters bool, headers []step.Header) error {
 	if c.All == (len(c.Keys) > 0) {
 		return errors.New("name the streams, or else give --all")
 	}
-	return c.withSnapshot(ctx, func(client *kafka.Client, snapshot *backup.Snapshot) (err error) {
-		request := backup.Request{Input: c.Input, Headers: func(*codec.State) []step.Header { return headers }}
+	return c.withSnapshot(ctx, func(client *kafka.Client, committed *snapshot.Snapshot) (err error) {
+		request := command.Request{Input: c.Input, Headers: func(*codec.State) []step.Header { return headers }}
 		if !c.All {
-			if request.Which, err = snapshot.Named(c.Keys); err != nil {
+			if request.Which, err = committed.Named(c.Keys); err != nil {
 				return err
 			}
 		}
-		sent, err := snapshot.Send(ctx, client, request)
+		sent, err := command.Send(ctx, client, committed, request)
 		if err != nil {
 			return err
 		}
@@ -70,17 +75,23 @@ func (c streamChoice) ask(ctx context.Context, out streams, what string, alters 
 		if alters {
 			report += fmt.Sprintf(" As of the last commit, that changes %d.", sent.Changing)
 		}
-		_, _ = fmt.Fprintln(out.stderr, render.Text(report))
-		if sent.Refused > 0 {
-			return fmt.Errorf("left out %s that would refuse, such as %w", render.Count(sent.Refused, "stream"), sent.FirstRefusal)
+		out.say("%s", report)
+		if sent.Forgetting > 0 {
+			out.say("The new prior throws away all learning in %s. The weights start again from it, though the count of rounds goes on.", render.Count(sent.Forgetting, "stream"))
 		}
-		return nil
+		return c.await(ctx, out, sent)
 	})
 }
 
 type stateChangeCmd struct {
 	streamChoice `embed:""`
 	learnerFlags `embed:""`
+}
+
+// Help follows the command's summary under --help.
+func (*stateChangeCmd) Help() string {
+	return "Another --prior throws away all that a stream has learned: its weights start again from that prior. " +
+		"Another --algorithm, --loss or --loss-range starts a new learner from the current weights. The other settings change in place."
 }
 
 func (c *stateChangeCmd) Run(ctx context.Context, out streams, line *kong.Context) error {
@@ -105,8 +116,8 @@ func (c *stateChangeCmd) Run(ctx context.Context, out streams, line *kong.Contex
 }
 
 type stateRenameCmd struct {
-	Old          string `arg:"" help:"The expert's name until now."`
-	New          string `arg:"" help:"Its new name. An expert that already has it is retired."`
+	Old          string `arg:"" help:"The model's name until now."`
+	New          string `arg:"" help:"Its new name. A model that already has it is retired."`
 	streamChoice `embed:""`
 }
 
@@ -137,28 +148,28 @@ func (c *statePruneCmd) Run(ctx context.Context, out streams) error {
 		return err
 	}
 	since := time.Now().Add(-age)
-	idle := func(e backup.Entry) bool { return !e.Changed.IsZero() && e.Changed.Before(since) }
-	return c.withSnapshot(ctx, func(client *kafka.Client, snapshot *backup.Snapshot) error {
-		listed, err := snapshot.List(out.stdout, c.Format, idle)
+	idle := func(e snapshot.Entry) bool { return !e.Changed.IsZero() && e.Changed.Before(since) }
+	return c.withSnapshot(ctx, func(client *kafka.Client, committed *snapshot.Snapshot) error {
+		listed, err := listStreams(out.stdout, c.Format, committed, idle)
 		if err != nil {
 			return err
 		}
-		if listed.Streams == 0 {
+		if listed.streams == 0 {
 			_, _ = fmt.Fprintf(out.stderr, "Found 0 streams unchanged for %s.\n", c.Idle)
 			return nil
 		}
 		if !c.Delete {
-			_, _ = fmt.Fprintf(out.stderr, "Found %s unchanged for %s. Nothing is deleted without --delete.\n", render.Count(listed.Streams, "stream"), c.Idle)
+			_, _ = fmt.Fprintf(out.stderr, "Found %s unchanged for %s. Nothing is deleted without --delete.\n", render.Count(listed.streams, "stream"), c.Idle)
 			return nil
 		}
-		sent, err := snapshot.Send(ctx, client, backup.Request{Input: c.Input, Which: idle, Headers: func(state *codec.State) []step.Header {
+		sent, err := command.Send(ctx, client, committed, command.Request{Input: c.Input, Which: idle, Headers: func(state *codec.State) []step.Header {
 			return step.Commands{DeleteIf: step.Fingerprint(state)}.Headers()
 		}})
 		if err != nil {
 			return err
 		}
-		_, _ = fmt.Fprintf(out.stderr, "Asked to delete %s. One that has woken stays, with the dead letter stream_changed.\n", render.Count(sent.Messages, "stream"))
-		return sent.FirstRefusal
+		out.say("Asked to delete %s. One that has woken stays, with the dead letter stream_changed.", render.Count(sent.Messages, "stream"))
+		return c.await(ctx, out, sent)
 	})
 }
 

@@ -99,17 +99,31 @@ func TestStateChangesAndRenames(t *testing.T) {
 	a.refuses("", "publish --all", "move its state first")
 }
 
-func TestStateMovesEveryStreamToAdaptive(t *testing.T) {
+func TestStateMovesEveryStreamThatCanToAnotherAlgorithm(t *testing.T) {
 	t.Parallel()
 	a := newApplication(t, testkit.Brokers(t))
 	a.run()
 	a.learn(witness.NewMixedWorkload(8, 16).Take(300))
-	a.ask("change --all --algorithm adaptive", "Asked")
+	settingsOf := func(stream string) map[string]string { return a.streams("show " + stream)[stream].Settings }
+	before := map[string]map[string]string{}
 	for stream := range a.streams("list") {
-		if settings := a.streams("show " + stream)[stream].Settings; settings["algorithm"] != "adaptive" {
-			t.Errorf("%s has %v", stream, settings)
+		before[stream] = settingsOf(stream)
+	}
+
+	a.says("change --all --algorithm adaptive", 1, "fits no other algorithm", "left out 2 streams")
+	for stream, had := range before {
+		if has := settingsOf(stream); had["algorithm"] != "rolling" && has["algorithm"] != "adaptive" {
+			t.Errorf("%s has %v", stream, has)
 		}
 	}
+	a.says("change --all --algorithm rolling", 1, "a stream of losses cannot become live")
+	for stream, had := range before {
+		if has := settingsOf(stream); (had["values"] == "forecasts") != (has["algorithm"] == "rolling") {
+			t.Errorf("%s has %v", stream, has)
+		}
+	}
+	_, err := a.Check(a.Context())
+	a.must(err)
 }
 
 func TestStatePublishesAfterAnImport(t *testing.T) {

@@ -72,7 +72,7 @@ func TestStateShowsLanesAndOpenRounds(t *testing.T) {
 	}
 
 	for line, patterns := range map[string][]string{
-		"list":      {`LANES +OPEN +FINDING`, `live .* 2 +2 +round 2 expires next; set aside wild\n`, `no forecasts yet .* 0 +0 *\n`},
+		"list":      {`LANES +OPEN +SIZE +FINDING`, `live .* 2 +2 +\d+B +round 2 expires next; set aside wild\n`, `no forecasts yet .* 0 +0 +\d+B *\n`},
 		"show live": {`open-rounds +2`, `\n +- +- +1 +25.00 .*near 61.8%`, `\n +3 +0.9 +0 `, `OPEN ROUND`, `\n +3 .* 1 +far, near, wild`},
 	} {
 		table := a.state("", line)

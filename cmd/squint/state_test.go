@@ -18,7 +18,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/changelog"
+	"github.com/squintstream/squintstream/internal/state/changelog"
 	"github.com/squintstream/squintstream/internal/testing/testkit"
 	"github.com/squintstream/squintstream/internal/testing/witness"
 	"github.com/squintstream/squintstream/operator"
@@ -74,7 +74,7 @@ func (a application) learn(records []*kgo.Record, options ...kgo.Opt) {
 func (a application) arguments(line string) []string {
 	args := append(strings.Fields("state "+line), "--app-id", a.ID, "--brokers", strings.Join(a.Brokers, ","))
 	switch args[1] {
-	case "change", "rename", "publish", "prune":
+	case "change", "rename", "discard", "publish", "prune":
 		args = append(args, "--input", a.Input)
 	case "import":
 		args = append(args, "--input", a.Input, "--output", a.Output, "--blends", a.Blends)
@@ -174,7 +174,7 @@ func TestStateImportRefuses(t *testing.T) {
 	next.refuses(lines[0]+strings.Join(lines[2:], ""), fresh+"earliest", "checksum")
 	next.refuses(strings.Replace(export, `"stream":"`, `"stream":"x`, 1), fresh+"earliest", "checksum")
 	next.refuses(export+export, fresh+"earliest", "more follows")
-	next.refuses(strings.Replace(export, `"format":1`, `"format":3`, 1), fresh+"earliest", "format 3")
+	next.refuses(strings.Replace(export, `"format":1`, `"format":4`, 1), fresh+"earliest", "format 4")
 	next.refuses(export, fresh+"export", "the input that the export was taken from")
 	next.refuses(export, fresh+"0=0", "lists 1 partitions")
 	next.refuses(export, fresh+"0=0,1=0,2=9", "from 0 to 0 for partition 2")

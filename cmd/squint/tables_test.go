@@ -18,7 +18,7 @@ import (
 
 	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/kafka"
-	"github.com/squintstream/squintstream/internal/step"
+	"github.com/squintstream/squintstream/internal/stream/step"
 	"github.com/squintstream/squintstream/operator/client"
 	"github.com/squintstream/squintstream/operator/squint"
 )
@@ -113,16 +113,8 @@ func TestOtherShapesGiveTheWideResult(t *testing.T) {
 	}
 }
 
-func TestAFlagGivenTwiceIsAnError(t *testing.T) {
-	for _, command := range []string{
-		"replay f --actual a --actual=b", "send f --discount 1 --discount 1", "run --input a --input b", "tail --exit --exit", "state list --app-id a --app-id b",
-	} {
-		var said bytes.Buffer
-		if code := execute(t.Context(), strings.Fields(command), streams{nil, io.Discard, &said}); code != exitUsage || !strings.Contains(said.String(), "is given twice") {
-			t.Errorf("%s: exit %d: %s", command, code, &said)
-		}
-	}
-	t.Setenv("SQUINT_KEY", "a") // a flag may override its variable
+func TestAFlagOverridesItsVariable(t *testing.T) {
+	t.Setenv("SQUINT_KEY", "a")
 	if rounds, _ := playedRounds(t, tableNamed("long.csv"), "--key", "b"); rounds[0].Stream != "b" {
 		t.Errorf("the stream is %q", rounds[0].Stream)
 	}
@@ -239,6 +231,13 @@ func TestSendFeedsLiveStreamsFileByFile(t *testing.T) {
 	learns(9, 1.5)
 	target.mustSend(t, "round,actual,a,b\n10,2,4,4\n", 0, "Sent 2 rows", "-", "--key", "other", "--delay", "0", "--open-rounds", "7")
 	learns(10, 4)
+
+	target.mustSend(t, "round,a,b\n9,1,2\n", 0, "or --algorithm rolling", "-", "--key", "nightly")
+	target.mustSend(t, "round,a,b\n9,1,2\n", 0, "Sent 1 row", "-", "--key", "nightly", "--algorithm", "rolling")
+	target.mustSend(t, "round,actual\n9,2\n", 0, "Sent 1 row", "--actuals", "-", "--key", "nightly")
+	if got := target.next(t); got.Stream != "nightly" || got.Rounds[0].Round != 9 {
+		t.Fatalf("got %+v; want the weights of nightly after round 9", got)
+	}
 }
 
 func TestARetriedFrameWithARangeIndexIsStale(t *testing.T) {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/squintstream/squintstream/internal/kafka/topics"
 	"github.com/squintstream/squintstream/internal/render"
-	"github.com/squintstream/squintstream/internal/topics"
 	"github.com/squintstream/squintstream/operator/client"
 )
 

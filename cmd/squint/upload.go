@@ -11,9 +11,11 @@ import (
 	"time"
 
 	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/internal/files/table"
 	"github.com/squintstream/squintstream/internal/render"
-	"github.com/squintstream/squintstream/internal/table"
+	"github.com/squintstream/squintstream/internal/stream"
 	"github.com/squintstream/squintstream/operator/client"
+	"github.com/squintstream/squintstream/operator/squint"
 )
 
 const (
@@ -57,9 +59,14 @@ func newUpload(c sendCmd, file *tableFile, send func(context.Context, ...client.
 		open: map[string][]codec.Row{}, unblended: map[string]map[int64]bool{}, sent: map[string]bool{},
 	}
 	// Actuals alone are for streams that exist, whatever their setting is.
-	if u.kind.Live && c.Learner.OpenRounds == "" && file.HasForecasts() {
+	isDefault := file.Rolling() && file.OpenRounds() == squint.RollingOpenRounds
+	if u.kind.Live && c.Learner.OpenRounds == "" && file.HasForecasts() && !isDefault {
 		u.settings["open-rounds"] = strconv.Itoa(file.OpenRounds())
 		file.progress.say(fmt.Sprintf("The streams are live, with %d open rounds. If they exist with another number, pass it as --open-rounds.", file.OpenRounds()))
+	}
+	if u.kind.Live && !file.Rolling() && file.HasForecasts() && !file.HasActuals() && !file.HasHorizons() {
+		file.progress.say("These forecasts have no horizons, so they get none of the weights that a history with cutoffs or horizons has taught. " +
+			"To learn from both, send both with --algorithm rolling.")
 	}
 	return u
 }
@@ -97,7 +104,7 @@ func (u *upload) relay(ctx, sending context.Context) (readErr, sendErr error) {
 	var end error // set before records is closed
 	reading, stop := context.WithCancel(sending)
 	defer func() {
-		if stop(); !u.file.Live() { // a file is not closed under its reader
+		if stop(); !u.file.Piped() { // a file is not closed under its reader
 			for range records {
 			}
 		}
@@ -133,10 +140,10 @@ func (u *upload) relay(ctx, sending context.Context) (readErr, sendErr error) {
 			if u.add(record); u.openBytes >= heldBytes || u.wholeBytes >= batchBytes {
 				sendErr = u.flush(sending, u.openBytes >= heldBytes)
 			}
-			if u.file.Live() && wholeDue == nil && len(u.whole) > 0 {
+			if u.file.Piped() && wholeDue == nil && len(u.whole) > 0 {
 				wholeDue = time.After(wholeLinger)
 			}
-			if u.file.Live() && partDue == nil && len(u.open) > 0 {
+			if u.file.Piped() && partDue == nil && len(u.open) > 0 {
 				partDue = time.After(partLinger)
 			}
 		}
@@ -151,12 +158,36 @@ func (u *upload) add(record table.Record) {
 	u.lastLine = record.Line
 	u.unnumbered = u.unnumbered || !record.HasRound && !u.kind.Live
 	u.wild = u.wild || slices.ContainsFunc(record.Values, func(v float64) bool { return v < 0 || v > 1 })
+	if u.file.Rolling() {
+		record.Row = record.RollingRow()
+		u.keepIssuesApart(record)
+	}
 	if u.kind.Live {
 		u.keepBlends(record)
 	}
 	u.open[record.Stream] = append(u.open[record.Stream], record.Row)
 	u.openBytes += rowBytes(record.Row)
-	if len(u.open[record.Stream]) == u.command.RowsPerMessage {
+	if u.isFull(u.open[record.Stream]) {
+		u.seal(record.Stream)
+	}
+}
+
+// isFull says when a message takes no more rows. Unless a flag says otherwise, each row
+// has its own, except that a rolling stream's forecasts wait for the rest of their issue.
+func (u *upload) isFull(rows []codec.Row) bool {
+	if most := u.command.RowsPerMessage; most != nil {
+		return len(rows) == *most
+	}
+	return !u.file.Rolling() || !math.IsNaN(rows[len(rows)-1].Actual)
+}
+
+// keepIssuesApart starts a new message where an issue ends, so that each is answered.
+func (u *upload) keepIssuesApart(record table.Record) {
+	rows := u.open[record.Stream]
+	if len(rows) == 0 || !math.IsNaN(rows[len(rows)-1].Actual) {
+		return
+	}
+	if !math.IsNaN(record.Actual) || record.Row.Issued != rows[len(rows)-1].Issued {
 		u.seal(record.Stream)
 	}
 }
@@ -164,12 +195,14 @@ func (u *upload) add(record table.Record) {
 // keepBlends starts a new message where a row would close or expire a round that
 // has forecasts in the open one, since only rounds that stay open get a blend.
 func (u *upload) keepBlends(record table.Record) {
-	round, rounds := record.Round, u.unblended[record.Stream]
-	if !record.HasRound {
-		round = record.Time.UnixMicro()
-	}
+	round, _ := stream.RoundOf(&record.Row)
+	rounds := u.unblended[record.Stream]
 	closes := !math.IsNaN(record.Actual)
-	if rounds[round] && closes || !rounds[round] && len(rounds) > 0 && len(u.open[record.Stream]) >= u.file.OpenRounds() {
+	held := len(u.open[record.Stream]) // each of these rows may open a round
+	if u.file.Rolling() {
+		held = len(rounds)
+	}
+	if rounds[round] && closes || !rounds[round] && len(rounds) > 0 && held >= u.file.OpenRounds() {
 		u.seal(record.Stream)
 	}
 	if !closes {
@@ -239,6 +272,6 @@ func (u *upload) report(early bool) {
 		say("Rows without a round count again if they are sent again.")
 	}
 	if u.wild && !u.kind.Forecasts && u.command.Learner.LossRange == "" {
-		say("Some losses are outside 0:1, the default --loss-range. If they are forecasts, name the observed column with --actual or, if the actuals come later, pass --open-rounds. See whether the operator took them with: squint tail --dead-letters --from-beginning --exit")
+		say("Some losses are outside 0:1, the default --loss-range. If they are forecasts, name the column of actuals with --actual or, if the actuals come later, pass --open-rounds or --algorithm rolling. See whether the operator took them with: squint tail --dead-letters --from-beginning --exit")
 	}
 }

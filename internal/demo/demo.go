@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/squintstream/squintstream/internal/embedded"
+	"github.com/squintstream/squintstream/internal/kafka/embedded"
 	"github.com/squintstream/squintstream/operator"
 	"github.com/squintstream/squintstream/operator/client"
 	"github.com/squintstream/squintstream/operator/squint"
@@ -21,7 +21,7 @@ import (
 
 const input, output, blends = "forecasts", "weights", "blends"
 
-// settings are those of the demo's streams.
+// settings are those of the long feed's streams.
 var settings = squint.Settings{Algorithm: squint.Adaptive, OpenRounds: 10}
 
 // ReplayFlags make a replay of the saved feed do what the demo does.
@@ -38,11 +38,10 @@ type Options struct {
 
 // Run shows the demo until the feed or ctx ends, and leaves nothing behind.
 func Run(ctx context.Context, options Options) (err error) {
-	if _, err := fmt.Fprintf(options.Out, `This feed is simulated. Each day, %d models publish their own forecasts of
-%d series to Kafka. The real operator answers each with a blend at once, and
-learns whom to trust when the actual follows.
+	if _, err := fmt.Fprint(options.Out, `All data here is simulated. Models publish their own forecasts to Kafka. The
+real operator blends them at once, and learns whom to trust from the actuals.
 
-`, len(forecasters), len(simulated)); err != nil {
+`); err != nil {
 		return err
 	}
 	stateDir, err := os.MkdirTemp("", "squint-demo-")

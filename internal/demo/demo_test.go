@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"math"
 	"os"
 	"regexp"
 	"slices"
@@ -36,17 +35,15 @@ func TestBlendsComeFirstAndWeightsFollowTheChangeOfRegime(t *testing.T) {
 	if !strings.Contains(out.String(), "simulated") || strings.Contains(out.String(), "\x1b") {
 		t.Errorf("the output must be plain and say that it is simulated:\n%s", &out)
 	}
-	// Nothing has been learnt on day 1, so each blend is the mean of the forecasts so far.
-	first := feed()[0][0]
-	exchanges := regexp.MustCompile(`\n  (.+?) +([\d.]+)  ->  (?:blend ([\d.]+)|weights)`).FindAllStringSubmatch(out.String(), -1)
-	if len(exchanges) != messagesPerRound || exchanges[len(forecasters)][1] != "the actual" {
-		t.Fatalf("day 1 should show each forecast and then the actual:\n%s", &out)
-	}
-	var sum float64
-	for i, value := range first.Values {
-		sum += value
-		if blend, _ := strconv.ParseFloat(exchanges[i][3], 64); exchanges[i][1] != forecasters[i] || math.Abs(blend-sum/float64(i+1)) > 0.01 {
-			t.Errorf("got %q, want the mean of %v", exchanges[i][0], first.Values[:i+1])
+	for _, scene := range []string{
+		`arima +\d+  ->  \d+ \(\d+ to \d+\), awaits lightgbm and prophet\n`,
+		`lightgbm +\d+000  ->  \d{3} .*, without lightgbm, awaits prophet\n`,
+		`prophet +\d+  ->  \d{3} .*, without lightgbm, complete\n`,
+		`the actual +\d+  ->  [\w ]+ [\d.]+%`,
+		`losses +0.2, 0.9  ->  bayes [6-9]\d\.\d%, rules`,
+	} {
+		if !regexp.MustCompile(scene).MatchString(out.String()) {
+			t.Errorf("no %q in:\n%s", scene, &out)
 		}
 	}
 	suited := map[string]string{"a weekly pattern": "same-weekday", "a random walk": "yesterday", "steady growth": "trend"}

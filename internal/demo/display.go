@@ -42,31 +42,14 @@ func (d *display) printf(format string, args ...any) error {
 	return err
 }
 
-// exchange is the layout of a message and its answer.
-const exchange = "  %-13s %7.2f  ->  %s\n"
-
-func (d *display) addBlend(stream int, b codec.Blend) error {
-	if b.Round < 1 || b.Round > days {
-		return nil
+func (d *display) addBlend(stream int, b codec.Blend) {
+	if b.Round >= 1 && b.Round <= days {
+		d.issued[stream][b.Round-1] = b.Forecast
 	}
-	d.issued[stream][b.Round-1] = b.Forecast
-	if stream > 0 || b.Round > 1 {
-		return nil
-	}
-	heard, title := len(b.Experts)+len(b.SetAside), ""
-	if heard == 1 {
-		title = fmt.Sprintf("Day 1 of %s, message by message:\n", simulated[0].name)
-	}
-	return d.printf("%s"+exchange, title, forecasters[heard-1], d.feed[0][0].Values[heard-1],
-		fmt.Sprintf("blend %.2f, of %s", b.Forecast, render.Count(len(b.Experts), "model")))
 }
 
 // addWeights moves on a frame when all streams have caught up.
 func (d *display) addWeights(stream int, w codec.Weights) error {
-	if stream == 0 && w.Round == 1 {
-		return d.printf(exchange+"\nNow the rest. After day %d each series changes its ways; the weights follow.\n\n",
-			"the actual", d.feed[0][0].Actual, "weights: "+render.TopWeights(w.Experts, w.Weights, 2), changeDay)
-	}
 	if w.Round%daysPerFrame != 0 || w.Round < 1 || w.Round > days {
 		return nil
 	}

@@ -102,9 +102,6 @@ func (s series) generate(random *rand.Rand) []codec.Row {
 
 func cents(x float64) float64 { return math.Round(100*x) / 100 }
 
-// messagesPerRound counts each forecaster's, and the actual's.
-const messagesPerRound = 5
-
 // messagesOf takes the rounds apart, day by day, into the messages that their
 // separate publishers would send.
 func messagesOf(rounds [][]codec.Row) (all []client.Message) {

@@ -26,12 +26,13 @@ func streamIndex(name string) int {
 func (s *show) follow(ctx context.Context, cluster client.Cluster) {
 	s.spawn(func() error {
 		return client.FollowBlends(ctx, cluster, client.FollowOptions{Topic: blends, FromBeginning: true}, func(b client.Blends) error {
-			return pass(ctx, s.blends, b, streamIndex(b.Stream) >= 0 && len(b.Rows) == 1)
+			return pass(ctx, s.blends, b, b.Stream == nightStream && len(b.Rows) >= daysAhead || streamIndex(b.Stream) >= 0 && len(b.Rows) == 1)
 		})
 	})
 	s.spawn(func() error {
 		return client.Follow(ctx, cluster, client.FollowOptions{Topic: output, FromBeginning: true}, func(u client.Update) error {
-			return pass(ctx, s.weights, u, streamIndex(u.Stream) >= 0 && len(u.Rounds) == 1)
+			isOurs := u.Stream == nightStream || u.Stream == lossStream || streamIndex(u.Stream) >= 0
+			return pass(ctx, s.weights, u, isOurs && len(u.Rounds) > 0)
 		})
 	})
 }
@@ -52,28 +53,25 @@ func (s *show) play(ctx context.Context, cluster client.Cluster) (err error) {
 	}
 	defer s.producer.Close()
 
-	// The first stream's first day goes one message at a time.
-	all := messagesOf(s.feed)
-	const slow = messagesPerRound
-	for _, message := range all[:slow] {
-		if err := s.send(ctx, time.Now().Add(s.Duration/16), message); err != nil {
-			return err
-		}
-		if err := s.receive(ctx); err != nil {
-			return err
-		}
+	if err := s.playScenes(ctx); err != nil {
+		return err
 	}
+	err = s.printf("\nNow %d days of %d streams, each day forecast once, under the adaptive algorithm.\nAfter day %d each stream changes its ways, and the weights follow.\n\n", days, len(simulated), changeDay)
+	if err != nil {
+		return err
+	}
+	all := messagesOf(s.feed)
 	s.spawn(func() error {
 		start, batch := time.Now().Add(s.Duration/8), len(all)/frames
 		for n := range frames {
 			due := start.Add(s.Duration * time.Duration(n) / frames)
-			if err := s.send(ctx, due, all[max(n*batch, slow):(n+1)*batch]...); err != nil {
+			if err := s.send(ctx, due, all[n*batch:(n+1)*batch]...); err != nil {
 				return err
 			}
 		}
 		return nil
 	})
-	for range all[slow:] { // each has one answer
+	for range all { // each has one answer
 		if err := s.receive(ctx); err != nil {
 			return err
 		}
@@ -95,7 +93,8 @@ func (s *show) receive(ctx context.Context) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	case b := <-s.blends:
-		return s.addBlend(streamIndex(b.Stream), b.Rows[0])
+		s.addBlend(streamIndex(b.Stream), b.Rows[0])
+		return nil
 	case u := <-s.weights:
 		return s.addWeights(streamIndex(u.Stream), u.Rounds[0])
 	}

@@ -50,6 +50,7 @@ type Client struct {
 	config    Config
 	hooks     Hooks
 	transport *kafkago.Transport
+	backoffs  *backoffs
 
 	reads, writes gate
 	allowance     allowance
@@ -84,8 +85,9 @@ func Dial(ctx context.Context, config Config, hooks Hooks) (*Client, error) {
 		config.ConnectTimeout = defaultConnectTimeout
 	}
 	deadline := time.Now().Add(config.ConnectTimeout)
+	pauses := new(backoffs) // shared by the attempts, so that a pause goes on growing
 	for {
-		c := newClient(config, hooks)
+		c := newClient(config, hooks, pauses)
 		err := c.greet(ctx)
 		if err == nil {
 			return c, nil
@@ -93,6 +95,11 @@ func Dial(ctx context.Context, config Config, hooks Hooks) (*Client, error) {
 		c.Close()
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
+		}
+		if cause := pauses.cause(); cause != nil && !Refused(err) {
+			// A request that ran out of time behind a pause does not know why it waited.
+			err = fmt.Errorf("cannot log in to Kafka at %s: %w; this should pass, so try again, or raise --connect-timeout",
+				strings.Join(config.Brokers, ","), cause)
 		}
 		if Refused(err) || (config.ConnectTimeout > 0 && time.Now().After(deadline)) {
 			return nil, err
@@ -117,11 +124,12 @@ func checkAddresses(brokers []string) error {
 	return nil
 }
 
-func newClient(config Config, hooks Hooks) *Client {
+func newClient(config Config, hooks Hooks, pauses *backoffs) *Client {
 	c := &Client{
 		Patience: defaultPatience,
 		config:   config,
 		hooks:    hooks,
+		backoffs: pauses,
 		poll:     poll{turn: make(chan struct{}, 1)},
 		seeds:    config.Brokers,
 		versions: newestVersions(),

@@ -78,32 +78,33 @@ func deflateSnappy(dst *buffer, records []byte) {
 	}
 }
 
-// inflate fills the empty dst with the decompressed records. kafka-go's snappy
-// and zstd readers allocate whatever a header claims, so those two are read here.
-func inflate(dst *buffer, codec Compression, data []byte) error {
+// inflate fills the empty dst with the decompressed records, or returns ErrInflated
+// if they pass the limit. kafka-go's snappy and zstd readers allocate whatever a
+// header claims, so those two are read here.
+func inflate(dst *buffer, codec Compression, data []byte, limit int) error {
 	switch codec {
 	case compress.Snappy:
-		return inflateSnappy(dst, data)
+		return inflateSnappy(dst, data, limit)
 	case compress.Zstd:
-		return inflateZstd(dst, data)
+		return inflateZstd(dst, data, limit)
 	case compress.Gzip, compress.Lz4:
 		r := codec.Codec().NewReader(bytes.NewReader(data))
-		return errors.Join(fill(dst, r), r.Close())
+		return errors.Join(fill(dst, r, limit), r.Close())
 	}
 	return fmt.Errorf("unknown compression codec %d", codec)
 }
 
-// fill reads r to its end, or to the bound.
-func fill(dst *buffer, r io.Reader) error {
+// fill reads r to its end, or to the limit.
+func fill(dst *buffer, r io.Reader, limit int) error {
 	for {
-		if len(dst.bytes) == MaxInflatedBytes {
+		if len(dst.bytes) == limit {
 			if _, err := io.ReadFull(r, make([]byte, 1)); err == io.EOF {
 				return nil
 			}
 			return ErrInflated
 		}
 		dst.grow(1)
-		n, err := r.Read(dst.bytes[len(dst.bytes):min(cap(dst.bytes), MaxInflatedBytes)])
+		n, err := r.Read(dst.bytes[len(dst.bytes):min(cap(dst.bytes), limit)])
 		dst.bytes = dst.bytes[:len(dst.bytes)+n]
 		if err == io.EOF {
 			return nil
@@ -116,7 +117,7 @@ func fill(dst *buffer, r io.Reader) error {
 
 var zstdReaders sync.Pool
 
-func inflateZstd(dst *buffer, data []byte) error {
+func inflateZstd(dst *buffer, data []byte, limit int) error {
 	r, ok := zstdReaders.Get().(*zstd.Decoder)
 	if !ok {
 		// Java's producer declares a 128 MiB window at its highest level.
@@ -128,8 +129,8 @@ func inflateZstd(dst *buffer, data []byte) error {
 	}
 	defer zstdReaders.Put(r)
 	// A frame need not state its size, so the room is guessed.
-	for _, room := range []int{128 << 10, 2 << 20, 16 << 20, MaxInflatedBytes} {
-		if room < min(4*len(data), MaxInflatedBytes) {
+	for _, room := range []int{128 << 10, 2 << 20, 16 << 20, limit} {
+		if room > limit || room < min(4*len(data), limit) {
 			continue
 		}
 		dst.grow(room)
@@ -142,16 +143,16 @@ func inflateZstd(dst *buffer, data []byte) error {
 	return ErrInflated
 }
 
-func inflateSnappy(dst *buffer, data []byte) error {
+func inflateSnappy(dst *buffer, data []byte, limit int) error {
 	if len(data) < len(snappyHeader) || !bytes.HasPrefix(data, snappyHeader[:8]) {
-		return inflateSnappyBlock(dst, data)
+		return inflateSnappyBlock(dst, data, limit)
 	}
 	for data = data[len(snappyHeader):]; len(data) > 0; {
 		if len(data) < 4 || int(binary.BigEndian.Uint32(data)) > len(data)-4 {
 			return io.ErrUnexpectedEOF
 		}
 		end := 4 + int(binary.BigEndian.Uint32(data))
-		if err := inflateSnappyBlock(dst, data[4:end]); err != nil {
+		if err := inflateSnappyBlock(dst, data[4:end], limit); err != nil {
 			return err
 		}
 		data = data[end:]
@@ -159,13 +160,13 @@ func inflateSnappy(dst *buffer, data []byte) error {
 	return nil
 }
 
-func inflateSnappyBlock(dst *buffer, block []byte) error {
+func inflateSnappyBlock(dst *buffer, block []byte, limit int) error {
 	size, err := s2.DecodedLen(block)
 	if err != nil {
 		return err
 	}
 	n := len(dst.bytes)
-	if n+size > MaxInflatedBytes {
+	if n+size > limit {
 		return ErrInflated
 	}
 	dst.grow(size)

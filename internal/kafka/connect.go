@@ -5,10 +5,12 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"net"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/segmentio/kafka-go/sasl"
@@ -78,8 +80,17 @@ func (c *Client) connectFirst(ctx context.Context, addresses []string) (net.Conn
 	return nil, failure
 }
 
-// connect opens a connection, learns the broker's versions, and logs in.
-func (c *Client) connect(ctx context.Context, address string) (net.Conn, error) {
+// connect is connectOnce, repeated until ctx ends while the login is busy.
+func (c *Client) connect(ctx context.Context, address string) (conn net.Conn, err error) {
+	err = c.backoffs.of(address).attempt(ctx, func() (err error) {
+		conn, err = c.connectOnce(ctx, address)
+		return err
+	})
+	return conn, err
+}
+
+// connectOnce opens a connection, learns the broker's versions, and logs in.
+func (c *Client) connectOnce(ctx context.Context, address string) (net.Conn, error) {
 	open := c.hooks.Connect
 	if open == nil {
 		open = new(net.Dialer).DialContext
@@ -156,7 +167,7 @@ func logIn(ctx context.Context, conn net.Conn, mechanism sasl.Mechanism) (net.Co
 		if reply, err = ask[*kmsg.SASLAuthenticateResponse](conn, &kmsg.SASLAuthenticateRequest{Version: 1, SASLAuthBytes: message}); err != nil {
 			break
 		}
-		if err = checkSaying(reply.ErrorCode, reply.ErrorMessage); err != nil {
+		if err = checkLogin(reply); err != nil {
 			break
 		}
 		lifetime = time.Duration(reply.SessionLifetimeMillis) * time.Millisecond
@@ -166,6 +177,15 @@ func logIn(ctx context.Context, conn net.Conn, mechanism sasl.Mechanism) (net.Co
 		return conn, err
 	}
 	return &session{Conn: conn, ends: started.Add(lifetime - lifetime/5)}, nil
+}
+
+// checkLogin tells a wrong password from Amazon MSK's limit on the rate of new
+// connections. They have the same error code, and differ only in their words.
+func checkLogin(reply *kmsg.SASLAuthenticateResponse) error {
+	if reply.ErrorCode != 0 && reply.ErrorMessage != nil && strings.Contains(*reply.ErrorMessage, "Too many connects") {
+		return busy{fmt.Errorf("the broker limits the rate of new connections (it says: %s)", *reply.ErrorMessage)}
+	}
+	return checkSaying(reply.ErrorCode, reply.ErrorMessage)
 }
 
 // errSessionOver says that nothing was sent, so even EndTxn may be sent anew.

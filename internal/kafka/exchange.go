@@ -34,17 +34,18 @@ var (
 // send makes one request to one broker, with no retry. Error codes inside
 // the response are the caller's to check.
 func send[R kmsg.Response](ctx context.Context, c *Client, broker int32, request kmsg.Request) (R, error) {
-	response, _, err := sendPooled[R](ctx, c, broker, request)
+	response, _, err := sendPooled[R](ctx, c, broker, request, nil)
 	return response, err
 }
 
 // sendPooled is send for a caller that will release the buffer into which the
-// response's byte fields point.
-func sendPooled[R kmsg.Response](ctx context.Context, c *Client, broker int32, request kmsg.Request) (response R, frame *buffer, err error) {
+// response's byte fields point. The response waits for its room, unless that is nil.
+func sendPooled[R kmsg.Response](ctx context.Context, c *Client, broker int32, request kmsg.Request, room *reservation) (response R, frame *buffer, err error) {
 	version, _ := c.version(kmsg.Key(request.Key()))
 	request.SetVersion(version)
 	for start := time.Now(); ; {
 		x := newExchange(request, c.requestTimeout())
+		x.room = room
 		err := x.through(ctx, c, broker)
 		if err == nil {
 			c.noteThrottle(kmsg.Key(request.Key()), x.throttle)
@@ -69,6 +70,7 @@ type exchange struct {
 	broker   int32
 	answered func() // lets the caller go before Transport has the connection back
 
+	room     *reservation // for the response; or nil
 	response kmsg.Response
 	frame    *buffer
 	throttle time.Duration
@@ -146,6 +148,9 @@ func (x *exchange) over(conn net.Conn) error {
 	}
 	if size > maxResponseBytes {
 		return fmt.Errorf("a response claims %d bytes, above the limit of %d", size, maxResponseBytes)
+	}
+	if err := x.room.reserve(size); err != nil {
+		return err
 	}
 	if x.response.Key() == kmsg.Fetch.Int16() {
 		x.frame = newBuffer(size)

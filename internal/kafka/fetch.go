@@ -14,11 +14,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
-const (
-	readCommitted = 1
-	// pageBytes leaves room for the response's headers in a 1 MiB buffer.
-	pageBytes = 1<<20 - 1<<10
-)
+const readCommitted = 1
 
 // Page is what one fetch returned, less markers and aborted records.
 type Page struct {
@@ -30,24 +26,33 @@ type Page struct {
 	from    int64
 	batches []kmsg.RecordBatch
 	frame   *buffer
+	room    *reservation // or nil
 }
 
 // Fetch reads committed records from an offset on. If there are none yet, it
 // waits up to wait for some. The topic is named by its id, so a recreated one
 // is never mistaken for it.
-func (c *Client) Fetch(ctx context.Context, p Partition, offset int64, wait time.Duration) (page *Page, err error) {
+func (c *Client) Fetch(ctx context.Context, p Partition, offset int64, wait time.Duration) (*Page, error) {
+	return c.FetchWithin(ctx, Share{}, p, offset, wait)
+}
+
+// FetchWithin is Fetch, but a large page waits for room in the share's budget.
+// The page must then be visited with EachWithin, or else dropped with Release.
+func (c *Client) FetchWithin(ctx context.Context, share Share, p Partition, offset int64, wait time.Duration) (page *Page, err error) {
+	room := &reservation{ctx: ctx, share: share}
 	for err = errThrottled; err == errThrottled; {
 		if err = c.reads.pass(ctx); err != nil {
 			break
 		}
 		err = c.retry(ctx, kmsg.Fetch, p.leader(), func(broker int32) (err error) {
-			if page, err = c.fetchOnce(ctx, broker, p, offset, wait, pageBytes); err == nil && page.short() {
-				err = c.checkCompacted(ctx, broker, p, page)
+			if page, err = c.fetchOnce(ctx, broker, p, offset, wait, share.pageBytes(), room); err == nil && page.short() {
+				err = c.checkCompacted(ctx, broker, p, page, room)
 			}
 			return err
 		})
 	}
 	if err != nil {
+		room.release()
 		return nil, fmt.Errorf("fetch %s at offset %d: %w", p, offset, err)
 	}
 	if page.short() {
@@ -56,10 +61,10 @@ func (c *Client) Fetch(ctx context.Context, p Partition, offset int64, wait time
 	return page, nil
 }
 
-func (c *Client) fetchOnce(ctx context.Context, broker int32, p Partition, offset int64, wait time.Duration, size int32) (*Page, error) {
+func (c *Client) fetchOnce(ctx context.Context, broker int32, p Partition, offset int64, wait time.Duration, size int32, room *reservation) (*Page, error) {
 	request := newFetch(wait)
 	addToFetch(request, p, offset, size)
-	response, frame, err := sendPooled[*kmsg.FetchResponse](ctx, c, broker, request)
+	response, frame, err := sendPooled[*kmsg.FetchResponse](ctx, c, broker, request, room)
 	if err != nil {
 		return nil, err
 	}
@@ -67,7 +72,7 @@ func (c *Client) fetchOnce(ctx context.Context, broker int32, p Partition, offse
 	if err != nil {
 		return nil, err
 	}
-	page := &Page{Next: offset, Stable: answer.LastStableOffset, from: offset, frame: frame}
+	page := &Page{Next: offset, Stable: answer.LastStableOffset, from: offset, frame: frame, room: room}
 	return page, page.parse(answer.RecordBatches, answer.AbortedTransactions)
 }
 
@@ -114,7 +119,7 @@ var errWithheld = unanswered{errors.New("the broker has records there and sent n
 // checkCompacted returns nil if a short page means that compaction has removed
 // the log's tail. Slow tiered storage gives the same page, but then either the
 // offset is not on the broker's own disk, or the log's last batch can be had.
-func (c *Client) checkCompacted(ctx context.Context, broker int32, p Partition, page *Page) error {
+func (c *Client) checkCompacted(ctx context.Context, broker int32, p Partition, page *Page, room *reservation) error {
 	if version, _ := c.version(kmsg.ListOffsets); version >= 8 {
 		local, err := c.Offset(ctx, p, localStart)
 		if err != nil {
@@ -124,7 +129,7 @@ func (c *Client) checkCompacted(ctx context.Context, broker int32, p Partition, 
 			return errWithheld
 		}
 	}
-	last, err := c.fetchOnce(ctx, broker, p, page.Stable-1, 0, 1)
+	last, err := c.fetchOnce(ctx, broker, p, page.Stable-1, 0, 1, room)
 	if err == nil && !last.Dry() {
 		return errWithheld
 	}
@@ -186,14 +191,27 @@ func (p *Page) short() bool { return p.Dry() && p.Next < p.Stable }
 // Each visits the page's records in order, inflating one batch at a time, and
 // stops at visit's first error. A page can be visited once.
 func (p *Page) Each(visit func(*Record) error) error {
-	defer p.frame.release()
+	return p.EachWithin(context.Background(), Share{}, visit)
+}
+
+// EachWithin is Each, but a large batch waits for room in the share's budget,
+// until ctx ends.
+func (p *Page) EachWithin(ctx context.Context, share Share, visit func(*Record) error) error {
+	defer p.Release()
 	var record Record
 	for i := range p.batches {
-		if err := eachRecord(&p.batches[i], p.from, &record, visit); err != nil {
+		if err := eachRecord(ctx, share, &p.batches[i], p.from, &record, visit); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// Release gives the page's memory back, in place of a visit.
+func (p *Page) Release() {
+	p.frame.release()
+	p.room.release()
+	p.frame, p.batches = nil, nil
 }
 
 // ReadCommitted visits the records that a partition has committed by now, and

@@ -3,6 +3,7 @@ package kafka
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	kafkago "github.com/segmentio/kafka-go"
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -80,4 +81,25 @@ func (c *Client) GroupOffset(ctx context.Context, group string, p Partition) (Gr
 		offset.Note = *answer.Metadata
 	}
 	return offset, nil
+}
+
+// GroupTopics returns the topics on which a group has offsets with this note.
+// Kafka leaves out those that the user may not describe.
+func (c *Client) GroupTopics(ctx context.Context, group, note string) ([]string, error) {
+	request := &kmsg.OffsetFetchRequest{Group: group} // with no topics, which asks for all
+	response, err := call(ctx, c, groupCoordinator(group), request, func(r *kmsg.OffsetFetchResponse) error { return check(r.ErrorCode) })
+	if err == code(kafkago.GroupIdNotFound) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, fmt.Errorf("fetch the offsets of group %s: %w", group, err)
+	}
+	hasNote := func(p kmsg.OffsetFetchResponseTopicPartition) bool { return p.Metadata != nil && *p.Metadata == note }
+	var topics []string
+	for _, topic := range response.Topics {
+		if slices.ContainsFunc(topic.Partitions, hasNote) {
+			topics = append(topics, topic.Topic)
+		}
+	}
+	return topics, nil
 }

@@ -16,7 +16,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kversion"
 
-	"github.com/squintstream/squintstream/internal/embedded"
+	"github.com/squintstream/squintstream/internal/kafka/embedded"
 	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	kafkago "github.com/segmentio/kafka-go"
@@ -28,6 +29,8 @@ type Balancer struct {
 	// Assign runs in the leader. It returns each partition's owner, as an index
 	// into bids.
 	Assign func(ctx context.Context, bids [][]byte) []int
+	// Announce, unless nil, runs in the leader after Assign, and returns what it tells all members.
+	Announce func(bids [][]byte, owners []int) []byte
 }
 
 // Group is a membership of a consumer group, by Kafka's classic protocol with
@@ -44,9 +47,24 @@ type Group struct {
 type Generation struct {
 	Member
 	Partitions []int32
+	// Announcement is the leader's. It is empty if the leader made none.
+	Announcement []byte
+	// Leads says that this member made the assignment.
+	Leads bool
+	// OtherTopic is one that another member reads instead of this member's, or "".
+	// The leader hears of all members' topics, and the others only of the leader's.
+	OtherTopic string
+	// BrokerAssigns says that the group has no leader. Kafka 4 takes the assignment
+	// over while some member uses the consumer protocol of KIP-848.
+	BrokerAssigns bool
 
-	group *Group
+	group     *Group
+	confirmed atomic.Pointer[time.Time]
 }
+
+// Confirmed returns a time at which the generation was still the group's: when the last
+// request that succeeded was sent. No other member can have had its partitions by then.
+func (g *Generation) Confirmed() time.Time { return *g.confirmed.Load() }
 
 // Group returns a membership, not yet joined, of a group that consumes one topic.
 func (c *Client) Group(name, topic string, session time.Duration, balancer Balancer) *Group {
@@ -89,9 +107,11 @@ func (g *Group) join(ctx context.Context) (*Generation, error) {
 	g.member.Generation = joined.Generation
 
 	sync := &kmsg.SyncGroupRequest{Group: g.member.Group, Generation: g.member.Generation, MemberID: g.member.ID}
-	if joined.LeaderID == joined.MemberID {
-		sync.GroupAssignment = g.assign(ctx, joined.Members)
+	generation := &Generation{Member: g.member, Leads: joined.LeaderID == joined.MemberID, BrokerAssigns: joined.LeaderID == "", group: g}
+	if generation.Leads {
+		sync.GroupAssignment, generation.OtherTopic = g.assign(ctx, joined.Members)
 	}
+	generation.confirmed.Store(new(time.Now()))
 	synced, err := callOnce(ctx, g.client, to, sync, func(r *kmsg.SyncGroupResponse) error { return check(r.ErrorCode) })
 	if err != nil {
 		return nil, err
@@ -100,35 +120,54 @@ func (g *Group) join(ctx context.Context) (*Generation, error) {
 	if err := share.ReadFrom(synced.MemberAssignment); err != nil && len(synced.MemberAssignment) > 0 {
 		return nil, fmt.Errorf("read the leader's assignment: %w", err)
 	}
-	generation := &Generation{Member: g.member, group: g}
+	generation.Announcement = share.UserData
 	for _, topic := range share.Topics {
 		if topic.Topic == g.topic {
 			generation.Partitions = topic.Partitions
+		} else {
+			generation.OtherTopic = topic.Topic
 		}
 	}
 	return generation, nil
 }
 
-func (g *Group) assign(ctx context.Context, members []kmsg.JoinGroupResponseMember) []kmsg.SyncGroupRequestGroupAssignment {
+// assign shares the topic among the members that read it. Any other member gets
+// none of it, and learns its name from that.
+func (g *Group) assign(ctx context.Context, members []kmsg.JoinGroupResponseMember) (assignments []kmsg.SyncGroupRequestGroupAssignment, otherTopic string) {
 	slices.SortFunc(members, func(a, b kmsg.JoinGroupResponseMember) int { return strings.Compare(a.MemberID, b.MemberID) })
-	bids := make([][]byte, len(members))
+	var bids [][]byte
+	var bidders []int // by bid, the index in members
 	for i, member := range members {
 		// kafka-go calls its subscription v1 and leaves out that version's last
 		// field, so an error does not mean that the bid is missing.
 		var subscription kmsg.ConsumerMemberMetadata
 		_ = subscription.ReadFrom(member.ProtocolMetadata)
-		bids[i] = subscription.UserData
+		if len(subscription.Topics) > 0 && !slices.Contains(subscription.Topics, g.topic) {
+			otherTopic = subscription.Topics[0]
+			continue
+		}
+		bids = append(bids, subscription.UserData)
+		bidders = append(bidders, i)
 	}
 	shares := make([][]int32, len(members))
-	for partition, owner := range g.balancer.Assign(ctx, bids) {
+	owners := g.balancer.Assign(ctx, bids)
+	var announcement []byte
+	if g.balancer.Announce != nil {
+		announcement = g.balancer.Announce(bids, owners)
+	}
+	for partition, bid := range owners {
+		owner := bidders[bid]
 		shares[owner] = append(shares[owner], int32(partition))
 	}
-	assignments := make([]kmsg.SyncGroupRequestGroupAssignment, len(members))
+	assignments = make([]kmsg.SyncGroupRequestGroupAssignment, len(members))
 	for i, member := range members {
 		share := kmsg.ConsumerMemberAssignment{Topics: []kmsg.ConsumerMemberAssignmentTopic{{Topic: g.topic, Partitions: shares[i]}}}
+		if slices.Contains(bidders, i) {
+			share.UserData = announcement
+		}
 		assignments[i] = kmsg.SyncGroupRequestGroupAssignment{MemberID: member.MemberID, MemberAssignment: share.AppendTo(nil)}
 	}
-	return assignments
+	return assignments, otherTopic
 }
 
 // Leave tells the group, so that it need not wait for the session to time out.
@@ -163,11 +202,13 @@ func (g *Generation) beat(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
+		sent := time.Now()
 		attempt, cancel := context.WithTimeout(ctx, session/2)
 		err := g.group.client.Confirm(attempt, g.Member)
 		cancel()
 		if err == nil {
 			heard = time.Now()
+			g.confirmed.Store(&sent)
 		} else if reactionTo(err) == evicted {
 			return
 		}

@@ -15,7 +15,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 	"github.com/twmb/franz-go/pkg/kversion"
 
-	"github.com/squintstream/squintstream/internal/embedded"
+	"github.com/squintstream/squintstream/internal/kafka/embedded"
 )
 
 // fake starts an embedded cluster, for a test that tampers with its answers.
@@ -205,7 +205,7 @@ func TestFetchNowIsOneRequestForEachLeader(t *testing.T) {
 		must(t, broker.MoveTopicPartition("seeded", i, i%2))
 		p := seeded(t, c).Partition(i)
 		write(t, c, p, noise(int(i)), noise(10+int(i)))
-		cursors = append(cursors, Cursor{p, 1})
+		cursors = append(cursors, Cursor{Partition: p, Offset: 1})
 	}
 	cursors[4].Offset, cursors[5].Offset = 2, 9 // at the end, and past it
 	var requests atomic.Int32

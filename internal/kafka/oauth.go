@@ -127,19 +127,37 @@ func (c ClientCredentials) request(ctx context.Context) (*oauth2.Token, error) {
 	if err != nil {
 		return nil, err
 	}
+	ctx = context.WithValue(ctx, oauth2.HTTPClient, client)
 	config := clientcredentials.Config{ClientID: c.ID, ClientSecret: secret, TokenURL: c.URL, Scopes: strings.Fields(c.Scope)}
-	token, err := config.Token(context.WithValue(ctx, oauth2.HTTPClient, client))
-	if err == nil {
-		return token, nil
+
+	// An endpoint may take the credentials in only one of two places, and refuse
+	// them in the other. So they are wrong only if both are refused. The library
+	// would try both too, but report only the second answer.
+	var failure error
+	for _, style := range []oauth2.AuthStyle{oauth2.AuthStyleInHeader, oauth2.AuthStyleInParams} {
+		config.AuthStyle = style
+		token, err := config.Token(ctx)
+		if err == nil {
+			return token, nil
+		}
+		if failure == nil || Refused(failure) {
+			failure = explainToken(err)
+		}
 	}
+	return nil, failure
+}
+
+// explainToken words a failed request for a token, and marks it as busy or refused.
+func explainToken(err error) error {
 	answer, answered := errors.AsType[*oauth2.RetrieveError](err)
 	if !answered {
-		return nil, fmt.Errorf("cannot get an OAuth token: %w; check --sasl-token-url, and that --tls-ca-file has its CA if that is private", err)
+		return fmt.Errorf("cannot get an OAuth token: %w; check --sasl-token-url, and that --tls-ca-file has its CA if that is private", err)
 	}
+	status := answer.Response.StatusCode
 	// Its body is left out: it may be a whole page, or echo the secret.
-	err = fmt.Errorf("the token endpoint answered %s", strings.TrimSpace(fmt.Sprintf("%d %.64s", answer.Response.StatusCode, answer.ErrorCode)))
-	if status := answer.Response.StatusCode; status >= 500 || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout {
-		return nil, err
+	err = fmt.Errorf("the token endpoint answered %s", strings.TrimSpace(fmt.Sprintf("%d %.64s", status, answer.ErrorCode)))
+	if status >= 500 || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout {
+		return busy{err}
 	}
-	return nil, refusal{fmt.Errorf("%w; check --sasl-token-url, --sasl-scope, the client id in --sasl-username, and its secret", err)}
+	return refusal{fmt.Errorf("%w; check --sasl-token-url, --sasl-scope, the client id in --sasl-username, and its secret", err)}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -46,6 +47,39 @@ func TestATokenIsRenewedEarlyAndOutlastsItsEndpoint(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestTheSecretIsBlamedOnlyWhenItIsRefusedInBothPlaces(t *testing.T) {
+	for _, c := range []struct {
+		inHeader, inBody int
+		want             string
+		refused          bool
+	}{
+		{503, 401, "answered 503", false},
+		{401, 503, "answered 503", false},
+		{429, 400, "answered 429", false},
+		{401, 401, "its secret", true},
+		{401, 200, "<nil>", false},
+		{500, 200, "<nil>", false},
+	} {
+		endpoint := handled(func(w http.ResponseWriter, r *http.Request) {
+			status := c.inBody
+			if _, _, basic := r.BasicAuth(); basic {
+				status = c.inHeader
+			}
+			w.Header().Set("Content-Type", "application/json")
+			w.WriteHeader(status)
+			_, _ = fmt.Fprint(w, `{"access_token":"t"}`)
+		})
+		_, err := ClientCredentials{
+			URL:    "http://127.0.0.1/token",
+			Secret: func() (string, error) { return "secret", nil },
+			HTTP:   func() (*http.Client, error) { return &http.Client{Transport: endpoint}, nil },
+		}.Tokens()(t.Context())
+		if !strings.Contains(fmt.Sprint(err), c.want) || Refused(err) != c.refused {
+			t.Errorf("%+v gave %v", c, err)
+		}
+	}
 }
 
 func TestTheBearersFirstMessage(t *testing.T) {

@@ -1,6 +1,7 @@
 package kafka
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -59,14 +60,16 @@ func (r *Record) Header(key string) (value string) {
 // eachRecord visits the batch's records from an offset on, in order. Where
 // they cannot be read, it visits each remaining offset as Unreadable, so that
 // none goes unanswered.
-func eachRecord(batch *kmsg.RecordBatch, from int64, r *Record, visit func(*Record) error) error {
+func eachRecord(ctx context.Context, share Share, batch *kmsg.RecordBatch, from int64, r *Record, visit func(*Record) error) error {
 	data, next := batch.Records, max(from, batch.FirstOffset)
 	var unreadable error
 	if codec := Compression(batch.Attributes & codecMask); codec != 0 && batch.NumRecords > 0 {
-		inflated := newBuffer(min(4*len(data), 1<<20)) // where clients close a batch by default
+		inflated, err := share.inflate(ctx, codec, data)
+		if err != nil {
+			return err
+		}
 		defer inflated.release()
-		unreadable = inflate(inflated, codec, data)
-		data = inflated.bytes
+		data, unreadable = inflated.records.bytes, inflated.unreadable
 	}
 	records := kbin.Reader{Src: data}
 	for i := int32(0); i < batch.NumRecords && unreadable == nil; i++ {

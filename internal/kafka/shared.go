@@ -14,6 +14,8 @@ const leastShare = 64 << 10
 type Cursor struct {
 	Partition Partition
 	Offset    int64
+	// Share is the reader's. A page that is more than its own is left to FetchWithin.
+	Share Share
 }
 
 // FetchNow fetches for several partitions, which must differ, with one request
@@ -39,9 +41,9 @@ func (c *Client) FetchNow(ctx context.Context, cursors []Cursor, deliver func(i 
 		fetching.Go(func() {
 			request := newFetch(0)
 			for _, i := range share {
-				addToFetch(request, cursors[i].Partition, cursors[i].Offset, max(pageBytes/int32(len(share)), leastShare))
+				addToFetch(request, cursors[i].Partition, cursors[i].Offset, min(max(pageBytes/int32(len(share)), leastShare), cursors[i].Share.pageBytes()))
 			}
-			response, frame, err := sendPooled[*kmsg.FetchResponse](ctx, c, leader, request)
+			response, frame, err := sendPooled[*kmsg.FetchResponse](ctx, c, leader, request, nil)
 			if err == nil {
 				defer frame.release()
 			}
@@ -61,7 +63,7 @@ func (c *Client) FetchNow(ctx context.Context, cursors []Cursor, deliver func(i 
 // pageIn copies the cursor's page out of a response, or returns nil.
 func (c Cursor) pageIn(response *kmsg.FetchResponse) *Page {
 	answer, err := answerIn(response, c.Partition)
-	if err != nil {
+	if err != nil || c.Share.Budget != nil && len(answer.RecordBatches) > c.Share.Own {
 		return nil
 	}
 	frame := &buffer{}

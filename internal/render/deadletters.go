@@ -5,7 +5,7 @@ import (
 	"io"
 	"strconv"
 
-	"github.com/squintstream/squintstream/internal/jsontext"
+	"github.com/squintstream/squintstream/internal/wire/jsontext"
 )
 
 // A DeadLetter is a message that the operator rejected, and why.

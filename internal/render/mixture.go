@@ -8,7 +8,8 @@ import (
 	"time"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/jsontext"
+	"github.com/squintstream/squintstream/internal/stream"
+	"github.com/squintstream/squintstream/internal/wire/jsontext"
 )
 
 // A mixture is what a row of weights and a blend have in common.
@@ -21,12 +22,14 @@ type mixture struct {
 	offset    float64
 	hasOffset bool
 	setAside  []string
+	rolling   string // the CSV cell that only a rolling stream has
+	remark    string // for the end of a table's row
 }
 
 // cells returns the first cells of a table's row. The lane goes with the
 // stream, so that streams of every kind fit under one header.
-func (m *mixture) cells(stream string) []string {
-	name := Clip(stream, 64)
+func (m *mixture) cells(key string) []string {
+	name := Clip(key, 64)
 	if m.lane.HasHorizon {
 		name += " h=" + strconv.FormatInt(m.lane.Horizon, 10)
 	}
@@ -34,7 +37,7 @@ func (m *mixture) cells(stream string) []string {
 		name += " q=" + exact(m.lane.Quantile)
 	}
 	round := strconv.FormatInt(m.round, 10)
-	if !m.time.IsZero() && m.round == m.time.UnixMicro() { // a live round that its time names
+	if !m.time.IsZero() && m.round == stream.RoundAt(m.time) { // a live round that its time names
 		round = "-"
 	}
 	return []string{name, round, Time(m.time)}
@@ -42,6 +45,9 @@ func (m *mixture) cells(stream string) []string {
 
 func (m *mixture) top() string {
 	text := TopWeights(m.experts, m.weights, 3)
+	if m.remark != "" {
+		text += "; " + m.remark
+	}
 	if m.hasOffset {
 		text += "; offset " + Number(m.offset)
 	}
@@ -67,7 +73,8 @@ func (m *mixture) writeCSV(p *printer, has extras, stream string, figures ...str
 		offset = exact(m.offset)
 	}
 	record := append([]string{Cell(stream), strconv.FormatInt(m.round, 10), when, "", ""}, figures...)
-	record = has.append(record, horizon, quantile, offset, "")
+	setAside := len(extras{lane: has.lane, offset: has.offset}.append(slices.Clip(record), "", "", "", "", ""))
+	record = has.append(record, horizon, quantile, offset, "", m.rolling)
 	if len(m.experts)+len(m.setAside) == 0 {
 		return p.record(record...)
 	}
@@ -84,7 +91,7 @@ func (m *mixture) writeCSV(p *printer, has extras, stream string, figures ...str
 			record[weight] = exact(m.weights[i])
 		}
 		if has.setAside && m.setAside != nil {
-			record[len(record)-1] = strconv.FormatBool(slices.Contains(m.setAside, name))
+			record[setAside] = strconv.FormatBool(slices.Contains(m.setAside, name))
 		}
 		if err := p.record(record...); err != nil {
 			return err

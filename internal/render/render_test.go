@@ -14,8 +14,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/jsontext"
 	"github.com/squintstream/squintstream/internal/testing/property"
+	"github.com/squintstream/squintstream/internal/wire/jsontext"
 )
 
 var nan = math.NaN()

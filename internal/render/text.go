@@ -13,7 +13,7 @@ import (
 
 	"github.com/rivo/uniseg"
 
-	"github.com/squintstream/squintstream/internal/jsontext"
+	"github.com/squintstream/squintstream/internal/wire/jsontext"
 )
 
 // Text makes s safe to show: control characters, characters that reorder or

@@ -26,8 +26,7 @@ type BreakdownRow struct {
 	Name              string
 	Rounds            int64
 	Figures, Coverage []string
-	Gap               Gap  // to the plain average
-	Minor             bool // a short table may leave it out
+	Gap               Gap // to the plain average
 }
 
 // Breakdowns returns those that apply: by horizon, and by quantile.
@@ -58,7 +57,7 @@ func (p *Part) byHorizon() Breakdown {
 		b.Coverage = "the share of actuals in the " + interval.String()
 	}
 	for _, h := range p.horizons {
-		row := p.breakdownRow(h.Name, &h.Scores)
+		row := p.breakdownRow(h.key.name(), &h.Scores)
 		if hasInterval {
 			row.Coverage = interval.coverage(h)
 		}
@@ -68,15 +67,9 @@ func (p *Part) byHorizon() Breakdown {
 }
 
 func (p *Part) byQuantile() Breakdown {
-	const few = 9
 	b := Breakdown{By: "quantile", Measure: p.Measure(), Coverage: "the share of actuals at or below it"}
-	var major []float64
-	for _, usual := range []float64{0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95} {
-		major = append(major, Nearest(p.quantiles(), usual))
-	}
 	for _, l := range p.levels {
 		row := p.breakdownRow(strconv.FormatFloat(l.quantile, 'g', -1, 64), &l.Scores)
-		row.Minor = len(p.levels) > few && !slices.Contains(major, l.quantile)
 		for _, t := range l.blends() {
 			row.Coverage = append(row.Coverage, render.Percent(float64(t.notBelow)/float64(l.Rounds)))
 		}
@@ -115,10 +108,10 @@ func NearestInterval(quantiles []float64, share float64) (Interval, bool) {
 // String gives "90% interval".
 func (i Interval) String() string { return fmt.Sprintf("%.4g%% interval", 100*(i.High-i.Low)) }
 
-// coverage gives the shares of a group's actuals within the interval, ends included.
-func (i Interval) coverage(g *Group) (shares []string) {
+// coverage gives the shares of a horizon's actuals within the interval, ends included.
+func (i Interval) coverage(h *horizon) (shares []string) {
 	var low, high Scores
-	for _, l := range levelsOf(g) {
+	for _, l := range h.levels {
 		switch l.quantile {
 		case i.Low:
 			low = l.Scores

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/squintstream/squintstream/internal/render"
 )
@@ -30,7 +31,7 @@ func (r *Result) Extent() string {
 		kind = "forecasts"
 	}
 	text := fmt.Sprintf("%s of %s, %s, %s", render.Count(r.Rounds, "round"), kind,
-		render.Count(len(r.streams), "stream"), render.Count(len(r.Experts()), "expert"))
+		render.Count(r.streams, "stream"), render.Count(len(r.Experts()), "model"))
 	var horizons, levels int
 	for _, p := range r.Parts {
 		horizons, levels = max(horizons, len(p.horizons)), max(levels, len(p.levels))
@@ -62,7 +63,7 @@ func (r *Result) Assumption() string {
 
 // Notes says how to read the figures.
 func (r *Result) Notes() []string {
-	notes := []string{"Whatever is called best was chosen in hindsight. The mixture is scored on what it issued at the time."}
+	notes := []string{"Whatever is called best was chosen in hindsight. The blend is scored on what it issued at the time."}
 	note := func(applies bool, text string) {
 		if applies {
 			notes = append(notes, text)
@@ -77,21 +78,32 @@ func (r *Result) Notes() []string {
 	outweighed := func(g *Group) bool {
 		return g.Rounds > 0 && g.Experts[render.Heaviest(g.Weights())[0]].Name != g.Best().Name
 	}
-	const roundsToFit = 3 // for each expert
-	brief := func(s *Series) bool { return s.Rounds > 0 && s.Rounds < roundsToFit*int64(len(s.Experts)) }
-	note(r.hasFixed && !r.Parts[0].Quantiles && slices.ContainsFunc(r.Parts[0].Series, brief),
-		"With so few rounds for its experts, the best fixed blend largely fits noise.")
-	note(r.Settings.Forecasts && some(outweighed), "Weights seek the best blend, so a poor expert who offsets the others' errors can outweigh a good one.")
-	note(slept, "Some experts slept. The plain average stands in for them then, so all figures cover the same rounds.")
+	note(r.hasFixed && !r.Parts[0].Quantiles && r.Parts[0].brief,
+		"With so few rounds for its models, the best fixed blend largely fits noise.")
+	note(r.Settings.Forecasts && some(outweighed), "Weights seek the best blend, so a poor model that offsets the others' errors can outweigh a good one.")
+	note(slept, "Some models slept. The plain average stands in for them then, so all figures cover the same rounds.")
 	note(len(r.setAside) > 0, r.setAsideNote())
-	note(some(func(g *Group) bool { return g.Lanes() > 1 }), "Each horizon and quantile has its own learner. Weights, regret and bound are means over them.")
+	note(r.rolling(), "The rivals have the same standing forecasts as the blend. Weights are means over the horizons, and what they leave of 100% is the share of the models' median.")
+	note(r.rolling() && len(r.Settings.Shadow) > 0, "Shadows are in no figure here. --format scorecard has their losses.")
+	note(len(r.intervals) > 0, r.intervalsNote())
+	note(!r.rolling() && some(func(g *Group) bool { return g.Lanes() > 1 }), "Each horizon and quantile has its own learner. Weights, regret and bound are means over them.")
 	note(r.delayed || r.Settings.Debiased(), "What a delay or an offset adds to the bound is measured, not guaranteed.")
 	note(r.Settings.Get("discount") != "1", "Regret and its bound are discounted. The other figures weigh all rounds equally.")
-	note(r.tooWide, "There are too many experts to find the best fixed blend; choose fewer with --experts.")
+	note(r.tooWide, "There are too many models to find the best fixed blend; choose fewer with --experts.")
 	for _, t := range r.trials {
 		note(t.refused, t.label+" is not compared: it would refuse some rows.")
 	}
 	return notes
+}
+
+func (r *Result) intervalsNote() string {
+	var sentences []string
+	for _, low := range slices.Sorted(maps.Keys(r.intervals)) {
+		counts := r.intervals[low]
+		held := render.Percent(float64(counts.held) / float64(counts.issued))
+		sentences = append(sentences, fmt.Sprintf("The %.6g%% intervals from past errors held %s of %s.", 100*(1-2*low), held, render.Count(counts.issued, "actual")))
+	}
+	return strings.Join(sentences, " ")
 }
 
 func (r *Result) setAsideNote() string {
@@ -106,7 +118,7 @@ func (r *Result) setAsideNote() string {
 	if r.setAside[worst] < all {
 		share = render.Percent(float64(r.setAside[worst]) / float64(all))
 	}
-	return fmt.Sprintf("The guard set aside %s (%s from %s). The average, the median and the experts are scored without them too.",
+	return fmt.Sprintf("The guard set aside %s (%s from %s). The average, the median and the models are scored without them too.",
 		render.Count(all, "forecast"), share, render.Clip(worst, nameWidth))
 }
 
@@ -121,7 +133,7 @@ func (r *Result) Warnings(places bool) (warnings []string) {
 			warnings = append(warnings, fmt.Sprintf("Skipped %s %s.%s", render.Count(p.rows, noun), why, remedy))
 		}
 	}
-	lack := "with no expert's loss"
+	lack := "with no model's loss"
 	if r.Settings.Forecasts {
 		lack = "with no actual or no forecast"
 	}
@@ -139,13 +151,16 @@ func (r *Result) Warnings(places bool) (warnings []string) {
 		warnings = append(warnings, fmt.Sprintf("%s expired unscored, with no actual within %s. If it comes later, raise --open-rounds.",
 			render.Count(r.expired, "round"), render.Count(r.Settings.OpenRounds, "round")))
 	}
+	if r.forgotten > 0 {
+		warnings = append(warnings, render.Count(r.forgotten, "round")+" had no actual, and went unscored.")
+	}
 	if r.open > 0 {
 		warnings = append(warnings, render.Count(r.open, "round")+" stayed open and unscored, with no actual by the end.")
 	}
 	played := r.Experts()
 	for _, name := range slices.Sorted(maps.Keys(r.Settings.Prior)) {
 		if !slices.Contains(played, name) {
-			warnings = append(warnings, fmt.Sprintf("--prior names %.64q, but no such expert played.", name))
+			warnings = append(warnings, fmt.Sprintf("--prior names %.64q, but no such model played.", name))
 		}
 	}
 	return warnings

@@ -3,7 +3,6 @@ package replay
 import (
 	"cmp"
 	"math"
-	"slices"
 	"strconv"
 	"time"
 
@@ -23,6 +22,7 @@ type lane struct {
 	experts                 []string
 	weights                 []float64
 	forecast, regret, bound float64
+	average                 Total // the plain average's score in that round
 }
 
 // A Group is some lanes, scored together.
@@ -30,30 +30,37 @@ type Group struct {
 	Name string
 	Scores
 
-	lanes []*lane
+	// These are sums over the lanes, after the last round of each.
+	laneCount     int
+	weights       []float64 // of the Experts
+	regret, bound float64
 }
 
 func pool(name string, groups []*Group) *Group {
-	if len(groups) == 1 {
-		return &Group{name, groups[0].Scores, groups[0].lanes}
+	all := &Group{Name: name, Scores: groups[0].Scores}
+	if len(groups) > 1 {
+		all.Scores = poolScores(groups)
 	}
-	all := &Group{Name: name, Scores: poolScores(groups)}
+	all.weights = make([]float64, len(all.Experts))
 	for _, g := range groups {
-		all.lanes = append(all.lanes, g.lanes...)
+		all.laneCount += g.laneCount
+		all.regret += g.regret
+		all.bound += g.bound
+		for i, weight := range g.weights {
+			all.weights[all.index[g.Experts[i].Name]] += weight
+		}
 	}
 	return all
 }
 
 // Lanes counts the learners that played.
-func (g *Group) Lanes() int { return len(g.lanes) }
+func (g *Group) Lanes() int { return g.laneCount }
 
 // Weights returns the latest weights of the Experts, as a mean over the lanes.
 func (g *Group) Weights() []float64 {
-	weights := make([]float64, len(g.Experts))
-	for _, l := range g.lanes {
-		for i, name := range l.experts {
-			weights[g.index[name]] += l.weights[i] / float64(len(g.lanes))
-		}
+	weights := make([]float64, len(g.weights))
+	for i, sum := range g.weights {
+		weights[i] = sum / float64(g.laneCount)
 	}
 	return weights
 }
@@ -61,10 +68,7 @@ func (g *Group) Weights() []float64 {
 // Regret returns the latest regret against the leading expert and its bound,
 // as means over the lanes. They are NaN if no round was played.
 func (g *Group) Regret() (regret, bound float64) {
-	for _, l := range g.lanes {
-		regret, bound = regret+l.regret, bound+l.bound
-	}
-	return regret / float64(len(g.lanes)), bound / float64(len(g.lanes))
+	return g.regret / float64(g.laneCount), g.bound / float64(g.laneCount)
 }
 
 // A Series is one stream's point forecasts, or all its quantiles, at one
@@ -74,7 +78,7 @@ type Series struct {
 	// Leader is the expert whom the regret is against, if there is one lane.
 	Leader string
 
-	stream    *stream
+	lanes     []*lane
 	key       seriesKey
 	history   *history
 	hindsight *hindsight
@@ -85,6 +89,18 @@ type Series struct {
 	actual float64
 }
 
+// sumLanes brings the sums of the series' Group up to date.
+func (s *Series) sumLanes() {
+	s.laneCount, s.weights, s.regret, s.bound = len(s.lanes), make([]float64, len(s.Experts)), 0, 0
+	for _, l := range s.lanes {
+		s.regret += l.regret
+		s.bound += l.bound
+		for i, name := range l.experts {
+			s.weights[s.index[name]] += l.weights[i]
+		}
+	}
+}
+
 type seriesKey struct {
 	horizon               int64
 	hasHorizon, quantiles bool
@@ -92,90 +108,20 @@ type seriesKey struct {
 
 func seriesOf(l codec.Lane) seriesKey { return seriesKey{l.Horizon, l.HasHorizon, l.Quantile != 0} }
 
-// horizon is "-" for a series that has none.
-func (s *Series) horizon() string {
-	if !s.key.hasHorizon {
+// name is the horizon, or "-" if there is none.
+func (k seriesKey) name() string {
+	if !k.hasHorizon {
 		return "-"
 	}
-	return strconv.FormatInt(s.key.horizon, 10)
+	return strconv.FormatInt(k.horizon, 10)
 }
 
-func byHorizon(a, b *Series) int {
-	rank := func(s *Series) int64 {
-		if !s.key.hasHorizon {
-			return math.MinInt64
-		}
-		return s.key.horizon
+// rank puts a series with no horizon first.
+func (k seriesKey) rank() int64 {
+	if !k.hasHorizon {
+		return math.MinInt64
 	}
-	return cmp.Compare(rank(a), rank(b))
+	return k.horizon
 }
 
-// A Part holds the scores under one loss. A file that has both point forecasts
-// and quantiles has two, since their losses cannot be added.
-type Part struct {
-	Quantiles bool
-	Series    []*Series // by stream, in order of first appearance, and horizon
-	Streams   []*Group
-	Overall   *Group
-
-	result   *Result
-	horizons []*Group // none unless there are several
-	levels   []level
-}
-
-// A level is one quantile's lanes, scored together.
-type level struct {
-	quantile float64
-	Scores
-}
-
-func newPart(result *Result, series []*Series) *Part {
-	p := &Part{Quantiles: series[0].key.quantiles, Series: series, result: result}
-	p.Streams = poolRuns(series, func(s *Series) string { return s.Name })
-	p.Overall = pool("", p.Streams)
-	played := slices.DeleteFunc(slices.Clone(series), func(s *Series) bool { return s.Rounds == 0 })
-	if slices.ContainsFunc(played, func(s *Series) bool { return s.key != played[0].key }) {
-		slices.SortStableFunc(played, byHorizon)
-		p.horizons = poolRuns(played, (*Series).horizon)
-	}
-	if p.Quantiles {
-		p.levels = levelsOf(p.Overall)
-	}
-	return p
-}
-
-// Label tells one of the Series from all others in the file.
-func (p *Part) Label(s *Series, name string) string {
-	if p.horizons != nil && s.key.hasHorizon {
-		name += ", horizon " + s.horizon()
-	}
-	if p.Quantiles && len(p.result.Parts) > 1 {
-		name += ", quantiles"
-	}
-	return name
-}
-
-// poolRuns pools each run of series that have the same name.
-func poolRuns(series []*Series, name func(*Series) string) (pooled []*Group) {
-	var run []*Group
-	for i, s := range series {
-		run = append(run, &s.Group)
-		if i+1 == len(series) || name(series[i+1]) != name(s) {
-			pooled, run = append(pooled, pool(name(s), run)), nil
-		}
-	}
-	return pooled
-}
-
-// levelsOf returns a group's quantiles, from the lowest up.
-func levelsOf(g *Group) (levels []level) {
-	lanes := slices.Clone(g.lanes)
-	slices.SortStableFunc(lanes, func(a, b *lane) int { return cmp.Compare(a.key.Quantile, b.key.Quantile) })
-	for i, l := range lanes {
-		if i == 0 || l.key.Quantile != lanes[i-1].key.Quantile {
-			levels = append(levels, level{quantile: l.key.Quantile})
-		}
-		levels[len(levels)-1].add(&l.scores)
-	}
-	return levels
-}
+func byHorizon(a, b *Series) int { return cmp.Compare(a.key.rank(), b.key.rank()) }

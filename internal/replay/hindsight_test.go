@@ -97,7 +97,7 @@ func TestBestFixedBlendMatchesAnExhaustiveSearch(t *testing.T) {
 		}
 		all := run(t, file(true, lines...), Options{Compare: true}).Parts[0].Overall
 		if got, want := all.fixed.Loss, bestBySupport(errors); !(math.Abs(got-want) <= 1e-6*want+1e-9*all.Best().Loss) {
-			t.Errorf("trial %d, %d experts, %d rounds: got %v, want %v", trial, experts, rounds, got, want)
+			t.Errorf("trial %d, %d models, %d rounds: got %v, want %v", trial, experts, rounds, got, want)
 		}
 	}
 }
@@ -119,7 +119,7 @@ func TestBestFixedBlendIsGivenUpBeyondItsBudget(t *testing.T) {
 		rows := wavy(c.streams, c.streams, c.experts)
 		rows.forecasts = true
 		text := summaryOf(t, run(t, rows, Options{Compare: true}))
-		if strings.Contains(text, "\nBest fixed blend") != c.found || strings.Contains(text, "too many experts") == c.found {
+		if strings.Contains(text, "\nBest fixed blend") != c.found || strings.Contains(text, "too many models") == c.found {
 			t.Errorf("%+v:\n%s", c, text)
 		}
 	}

@@ -17,6 +17,12 @@ const (
 // MaxHistories is how many series, the first to play, get a history.
 const MaxHistories = 1000
 
+// A historyBudget is what all histories share.
+type historyBudget struct {
+	left  int // how many more series get one
+	width int // the numbers in one sample of every history
+}
+
 // A Sample is a series just after one round. Its Weights and Experts follow the
 // series' Experts, and are shorter if some had yet to join.
 type Sample struct {
@@ -45,6 +51,7 @@ type history struct {
 }
 
 func (s *Series) sample() Sample {
+	s.sumLanes()
 	sample := Sample{
 		Round: s.round, Played: s.closed, Time: s.time, Weights: s.Weights(),
 		Mixture: s.Mixture.Loss, Average: s.Average.Loss, Experts: make([]float64, len(s.Experts)),
@@ -85,12 +92,9 @@ func (h *history) thin(width int) {
 }
 
 // History returns every stride-th played round from the first, and the last.
-// The stride is 0 if the series has no history.
+// Only the Series of a [Part] have them.
 func (s *Series) History() (samples []Sample, stride int64) {
 	h := s.history
-	if h == nil {
-		return nil, 0
-	}
 	if s.closed == 0 || (s.closed-1)%h.stride == 0 {
 		return h.samples, h.stride
 	}

@@ -33,7 +33,7 @@ func TestScoresAreOfTheBlendThatWasIssued(t *testing.T) {
 	result := runLive(t, Options{Compare: true},
 		forecast(1, codec.Lane{}, 0, 10), forecast(2, codec.Lane{}, 0, 10), actual(1, 0), actual(2, 0))
 	p := result.Parts[0]
-	expect(t, "the mixture", p.Overall.Mixture, Total{50, 50, 2, 2})
+	expect(t, "the blend", p.Overall.Mixture, Total{50, 50, 2, 2})
 	expect(t, "adaptive", p.Advice().Trials[0].Loss, 50.0)
 	expect(t, "the assumption", result.Assumption(), "")
 
@@ -53,16 +53,16 @@ func TestHorizonsAndQuantilesAreScoredApart(t *testing.T) {
 			forecast(round, at(2, 0.1), 10, 10, 10), forecast(round, at(2, 0.9), 11, 11, 11))
 	}
 	result := runLive(t, Options{History: true, Values: true}, append(rows, actual(0, 10), actual(1, 13))...)
-	expect(t, "extent", result.Extent(), "2 rounds of forecasts, 1 stream, 3 experts, 2 horizons, 2 quantiles")
-	text := regexp.MustCompile(` +`).ReplaceAllString(summaryOf(t, result), " ")
+	expect(t, "extent", result.Extent(), "2 rounds of forecasts, 1 stream, 3 models, 2 horizons, 2 quantiles")
+	text := regexp.MustCompile(` +`).ReplaceAllString(result.summarize(12).text.String(), " ")
 	points, quantiles, _ := strings.Cut(text, "== Quantiles ==")
 	for part, wants := range map[string][]string{
-		points: {"\n 1 2 1.581 1.581 1.581\n 2 2 2.121 2.121 2.121\n", "\nMixture 3.500 1.871\n"},
+		points: {"\n 1 2 1.581 1.581 1.581\n 2 2 2.121 2.121 2.121\n", "\nBlend 3.500 1.871\n"},
 		quantiles: {
 			"in the 80% interval",
 			"\n 1 4 0.3000 0.3000 0.3500 100.0% 100.0% 50.0%\n 2 4 0.5500 0.5500 0.5500 50.0% 50.0% 50.0%\n",
 			"\n 0.1 4 0.2500 0.2500 0.1500 25.0% 25.0% 50.0%\n 0.9 4 0.6000 0.6000 0.7500 75.0% 75.0% 50.0%\n",
-			"\nMixture 0.4250\n",
+			"\nBlend 0.4250\n",
 		},
 	} {
 		for _, want := range wants {

@@ -1,20 +1,23 @@
 // Package replay runs the operator's step over a table file, with no broker,
 // and scores the mixture against simpler ways of forecasting and against other
-// settings. Its memory depends on the streams, lanes and experts, never on the
-// number of rounds.
+// settings. Its memory never depends on the number of rounds.
+//
+// Streams have nothing to do with one another. So where a file has one stream after
+// another, they are played in batches, on all cores, and only a summary of each is kept.
+// The batches are added up in the file's order, so the cores change no figure.
 package replay
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"math"
+	"runtime"
 	"slices"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/step"
-	"github.com/squintstream/squintstream/internal/table"
+	"github.com/squintstream/squintstream/internal/files/table"
 	"github.com/squintstream/squintstream/operator/squint"
 )
 
@@ -24,6 +27,9 @@ type File interface {
 	Forecasts() bool
 	Name() string
 	Where(line int) string // "line 7", or "row 7" in a file that has no lines
+	// ByStream promises that each stream's rows come together, and that Where may be
+	// called from any goroutine.
+	ByStream() bool
 }
 
 // Options says how to learn and what to keep.
@@ -38,194 +44,139 @@ type Options struct {
 	// History keeps a sample of each series' rounds, for charts. With Values,
 	// those of live streams hold the blend and the actual.
 	History, Values bool
+	// Scorecards keeps those of rolling streams.
+	Scorecards bool
 	// Each, if set, gets what the operator would publish for every round and lane.
 	Each func(stream string, round codec.Weights) error
-}
-
-// Result is what a replay found.
-type Result struct {
-	File     string
-	Settings squint.Settings
-	Rounds   int64   // played, however many lanes each had
-	Parts    []*Part // none if no round was played
-	// HasValues says that the histories hold blends and actuals.
-	HasValues bool
-
-	streams       []*stream // in order of first appearance
-	trials        []*trial
-	delayed       bool // by flags, or by the order of the rows
-	hasFixed      bool // the best fixed blend was found for every series
-	tooWide       bool // it was given up
-	setAside      map[string]int64
-	open, expired int
-
-	stale, revised, skipped, unmatched passed
-}
-
-type stream struct {
-	name   string
-	state  *codec.State
-	trials [len(candidates)]*codec.State
-	lanes  map[codec.Lane]*lane
-	series []*Series
-	newest int64 // the highest round that a live row named
-}
-
-// passed counts rows that were not played.
-type passed struct {
-	rows  int64
-	first string // where in the file
-}
-
-func (p *passed) add(file File, line int) {
-	if p.rows++; p.rows == 1 {
-		p.first = file.Where(line)
-	}
 }
 
 // Run plays every row of file. It stops at the first that the operator would
 // reject, except that stale rounds and revised actuals are passed over.
 func Run(ctx context.Context, file File, options Options) (*Result, error) {
-	p := newPlayer(file, options)
-	for {
-		record, err := file.Read()
+	result, in := newResult(file, options), &batches{file: file}
+
+	// Lines are printed in the file's order, and histories go to its first series. So batches
+	// that have either are played one at a time, as is the only batch of a file in any order.
+	budget := &historyBudget{}
+	if options.History {
+		budget.left = MaxHistories
+	}
+	for !in.ended && (options.Each != nil || budget.left > 0 || !file.ByStream()) {
+		p := newPlayer(file, options, budget)
+		if err := in.next(ctx, p.play); err != nil {
+			return nil, err
+		}
+		if err := p.finish(); err != nil {
+			return nil, err
+		}
+		result.add(p)
+	}
+	if err := playOnAllCores(ctx, in, options, result); err != nil {
+		return nil, err
+	}
+	result.finish(budget)
+	return result, nil
+}
+
+// batches divides a file into runs of whole streams.
+type batches struct {
+	file  File
+	ended bool
+	ahead *table.Record // the first of the next batch, if it has been read
+}
+
+// A batch has at least leastBatch rows, so that starting it costs little beside playing it.
+// Reading may get readAhead rows ahead of a batch's player, and so on to the next batch.
+const leastBatch, readAhead = 4096, 16384
+
+// next yields the rows of one batch. A row's Values are valid only during its call.
+func (b *batches) next(ctx context.Context, yield func(table.Record) error) error {
+	var stream string
+	for rows := 0; ; rows++ {
+		record, err := b.read()
 		switch {
 		case ctx.Err() != nil:
-			return nil, fmt.Errorf("%s: interrupted before the end", p.File)
+			return fmt.Errorf("%s: interrupted before the end", b.file.Name())
 		case errors.Is(err, io.EOF):
-			return p.finish(), nil
+			b.ended = true
+			return nil
 		case err != nil:
-			return nil, err
+			return err
+		case rows >= leastBatch && record.Stream != stream && b.file.ByStream():
+			b.ahead = new(record)
+			return nil
 		}
-		if err := p.play(record); err != nil {
-			return nil, err
-		}
-	}
-}
-
-type player struct {
-	Result
-	file    File
-	options Options
-	step    *step.Step
-	byName  map[string]*stream
-	backlog backlog
-
-	histories int
-	sampled   int // numbers in one sample of every history
-	products  int // numbers in every hindsight
-
-	rows          [1]codec.Row
-	closing       []*Series // that learnt from the current row
-	values, awake []float64
-}
-
-func newPlayer(file File, options Options) *player {
-	p := &player{
-		Result: Result{File: file.Name(), Settings: options.Settings, delayed: options.Delayed, setAside: map[string]int64{}},
-		file:   file, options: options, step: newStep(options.Settings), byName: map[string]*stream{},
-	}
-	p.Settings.Forecasts = file.Forecasts() || p.live()
-	p.HasValues = options.History && options.Values && p.live()
-	if options.Compare {
-		p.trials, p.hasFixed = newTrials(p.Settings), p.squared()
-	}
-	return p
-}
-
-func newStep(settings squint.Settings) *step.Step {
-	return step.New(step.Options{Defaults: settings})
-}
-
-func (r *Result) live() bool    { return r.Settings.OpenRounds > 0 }
-func (r *Result) squared() bool { return r.Settings.Forecasts && r.Settings.Get("loss") == "squared" }
-
-// play sends one row through the step as a message of its own, so that a
-// rejection is about this line.
-func (p *player) play(record table.Record) error {
-	s, err := p.stream(record)
-	if err != nil {
-		return err
-	}
-	p.rows[0], p.closing = record.Row, p.closing[:0]
-	result := p.step.Play(s.state, p.input(p.rows[:]), func(round codec.Weights, row codec.Row) {
-		if !p.score(s, row, round) {
-			p.skipped.add(p.file, record.Line)
-		}
-		if p.options.Each != nil && err == nil {
-			err = p.options.Each(s.name, round)
-		}
-	})
-	switch {
-	case result.Rejection == nil:
-	case result.Rejection.Reason == codec.ReasonStaleRound:
-		p.stale.add(p.file, record.Line)
-		return err
-	case result.Rejection.Reason == codec.ReasonRevisedActual:
-		p.revised.add(p.file, record.Line)
-		return err
-	default:
-		return p.refuse(record, explain(result, p.Settings))
-	}
-	s.state = result.State
-	p.expired += result.Expired
-	if result.Unmatched > 0 {
-		p.unmatched.add(p.file, record.Line)
-	}
-	p.closeRound(s, record.Row)
-	p.try(s, record.Row)
-	return err
-}
-
-func (p *player) input(rows []codec.Row) codec.Input {
-	return codec.Input{Forecasts: p.Settings.Forecasts, Live: p.live(), Rows: rows}
-}
-
-func (p *player) refuse(record table.Record, why string) error {
-	return fmt.Errorf("%s, %s: %s", p.File, p.file.Where(record.Line), why)
-}
-
-func (p *player) stream(record table.Record) (*stream, error) {
-	if s := p.byName[record.Stream]; s != nil {
-		return s, nil
-	}
-	if codec.CheckKey([]byte(record.Stream)) != nil {
-		return nil, p.refuse(record, fmt.Sprintf(
-			"the stream's name %.64q is not 1 to %d bytes of UTF-8; fix it, or name the streams with --stream COLUMN or --key NAME",
-			record.Stream, codec.MaxKeyBytes))
-	}
-	s := &stream{name: record.Stream, lanes: map[codec.Lane]*lane{}, newest: math.MinInt64}
-	p.byName[s.name] = s
-	p.streams = append(p.streams, s)
-	return s, nil
-}
-
-func (p *player) finish() *Result {
-	p.catchUp()
-	for _, s := range p.streams {
-		p.open += s.state.OpenRounds()
-	}
-	if p.Rounds == 0 {
-		return &p.Result
-	}
-	hasPoints := slices.ContainsFunc(p.streams, func(s *stream) bool {
-		return slices.ContainsFunc(s.series, func(s *Series) bool { return !s.key.quantiles })
-	})
-	parts := map[bool][]*Series{}
-	for _, s := range p.streams {
-		if len(s.series) == 0 { // it played no round, but is listed
-			p.series(s, seriesKey{quantiles: !hasPoints})
-		}
-		slices.SortStableFunc(s.series, byHorizon)
-		for _, series := range s.series {
-			p.finishSeries(series)
-			parts[series.key.quantiles] = append(parts[series.key.quantiles], series)
+		stream = record.Stream
+		if err := yield(record); err != nil {
+			return err
 		}
 	}
-	for _, quantiles := range []bool{false, true} {
-		if series := parts[quantiles]; series != nil {
-			p.Parts = append(p.Parts, newPart(&p.Result, series))
+}
+
+func (b *batches) read() (table.Record, error) {
+	if record := b.ahead; record != nil {
+		b.ahead = nil
+		return *record, nil
+	}
+	return b.file.Read()
+}
+
+// A job is a batch that plays on a goroutine of its own.
+type job struct {
+	player *player
+	rows   chan table.Record
+	done   chan struct{} // closed once err is set
+	err    error
+}
+
+func startJob(p *player) *job {
+	j := &job{player: p, rows: make(chan table.Record, readAhead), done: make(chan struct{})}
+	go func() {
+		defer close(j.done)
+		for record := range j.rows {
+			if j.err = p.play(record); j.err != nil {
+				return
+			}
+		}
+		j.err = p.finish()
+	}()
+	return j
+}
+
+func (j *job) send(record table.Record) error {
+	record.Values = slices.Clone(record.Values)
+	select {
+	case j.rows <- record:
+		return nil
+	case <-j.done:
+		return j.err
+	}
+}
+
+// playOnAllCores adds the rest of the batches to result. Of several errors, it returns
+// the one that comes first in the file.
+func playOnAllCores(ctx context.Context, in *batches, options Options, result *Result) error {
+	var running []*job
+	var playErr, readErr error
+	collectOldest := func() {
+		j := running[0]
+		running = slices.Delete(running, 0, 1)
+		<-j.done
+		if playErr = cmp.Or(playErr, j.err); playErr == nil {
+			result.add(j.player)
 		}
 	}
-	return &p.Result
+	for !in.ended && playErr == nil && readErr == nil {
+		j := startJob(newPlayer(in.file, options, &historyBudget{}))
+		running = append(running, j)
+		readErr = in.next(ctx, j.send)
+		close(j.rows)
+		if len(running) > runtime.GOMAXPROCS(0) {
+			collectOldest()
+		}
+	}
+	for len(running) > 0 {
+		collectOldest()
+	}
+	return cmp.Or(playErr, readErr)
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/table"
+	"github.com/squintstream/squintstream/internal/files/table"
 	"github.com/squintstream/squintstream/operator/squint"
 )
 
@@ -28,11 +28,13 @@ var (
 type generated struct {
 	rows, read int
 	forecasts  bool
+	byStream   bool
 	row        func(i int) (stream string, row codec.Row)
 }
 
 func (g *generated) Name() string          { return "f.csv" }
 func (g *generated) Forecasts() bool       { return g.forecasts }
+func (g *generated) ByStream() bool        { return g.byStream }
 func (g *generated) Where(line int) string { return fmt.Sprint("line ", line) }
 func (g *generated) Read() (table.Record, error) {
 	if g.read == g.rows {
@@ -128,11 +130,11 @@ func losses(rivals []Rival) map[string]float64 {
 func TestStreamsArePooled(t *testing.T) {
 	result := run(t, file(false,
 		line{"x", 0, []float64{0.1, 0.5}},
-		line{"y", 0, []float64{0.9, 0.3, 0}},
+		line{"y", 0, []float64{0.9, 0.3, 0.01}},
 		line{"idle", 0, []float64{asleep}},
 	), Options{})
 	expect(t, "rivals", losses(result.Parts[0].Rivals()), map[string]float64{
-		"Plain average": 0.3 + 0.4, "Best expert of each stream": 0.1 + 0, "Best expert overall (c)": 0.3 + 0,
+		"Plain average": 0.3 + 1.21/3, "Best model of each stream": 0.1 + 0.01, "Best model overall (c)": 0.3 + 0.01,
 	})
 	expect(t, "streams", len(result.Parts[0].Streams), 3)
 }

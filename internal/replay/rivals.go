@@ -83,11 +83,23 @@ func (p *Part) Figure(s *Scores, t Total) float64 {
 	return s.MeanLoss(t)
 }
 
+// A geometricMean is of ratios. It passes over one with a 0 in it, and a figure below 0 makes it NaN.
+type geometricMean struct{ logs, count float64 }
+
+func (m *geometricMean) add(numerator, denominator float64) {
+	if numerator != 0 && denominator != 0 {
+		m.logs += math.Log(numerator) - math.Log(denominator)
+		m.count++
+	}
+}
+
+func (m *geometricMean) value() float64 { return math.Exp(m.logs / m.count) }
+
 // rival compares the mixture with what of picks from each stream's scores.
 func (p *Part) rival(label string, of func(*Scores) Total) Rival {
 	r := Rival{Label: label}
 	var played, won int
-	var logs, ratios float64
+	var ratio geometricMean
 	for _, s := range p.Streams {
 		if s.Rounds == 0 {
 			continue
@@ -98,11 +110,9 @@ func (p *Part) rival(label string, of func(*Scores) Total) Rival {
 		if played++; gap(ours, theirs).Sign < 0 {
 			won++
 		}
-		if ours != 0 && theirs != 0 { // a figure below 0 makes the mean NaN
-			logs, ratios = logs+math.Log(ours)-math.Log(theirs), ratios+1
-		}
+		ratio.add(ours, theirs)
 	}
-	r.ratio = math.Exp(logs / ratios)
+	r.ratio = ratio.value()
 	r.Pooled, r.Typical = p.Gap(&p.Overall.Scores, r.Total), gap(r.ratio, 1)
 	if r.ratio > 100 {
 		r.Typical.Text = render.Number(r.ratio) + " times"
@@ -111,22 +121,53 @@ func (p *Part) rival(label string, of func(*Scores) Total) Rival {
 	return r
 }
 
+// alone compares the mixture with one expert.
+func (p *Part) alone(expert string) Rival {
+	return p.rival(expert, func(s *Scores) Total { return s.expert(expert) })
+}
+
+// bestExpert is the one to keep if there could be only one. Every stream counts equally in
+// that choice, unless a figure of 0 or below leaves the experts with no ratio to compare.
+func (p *Part) bestExpert() Rival {
+	best := p.alone(p.Overall.Best().Name)
+	for _, e := range p.Overall.Experts {
+		if r := p.alone(e.Name); r.ratio > best.ratio {
+			best = r
+		}
+	}
+	return best
+}
+
+// Verdict says so if one expert alone would have done better than the mixture, and is "" if not.
+func (p *Part) Verdict() string {
+	best := p.bestExpert()
+	behind, where := best.Typical, " in the typical stream"
+	if len(p.Streams) == 1 || math.IsNaN(best.ratio) {
+		behind, where = best.Pooled, ""
+	}
+	if behind.Sign <= 0 {
+		return ""
+	}
+	return fmt.Sprintf("%s alone would have done better: the blend's %s is %s%s.", render.Clip(best.Label, nameWidth), p.Measure(), behind.Text, where)
+}
+
 // Rivals lists the simple blends, and then what could be chosen in hindsight.
 func (p *Part) Rivals() []Rival {
 	rivals := []Rival{p.rival("Plain average", func(s *Scores) Total { return s.Average })}
 	if p.result.Settings.Forecasts {
 		rivals = append(rivals, p.rival("Median", func(s *Scores) Total { return s.Median }))
 	}
-	best := p.Overall.Best().Name
-	overall, each := "Best expert", ""
+	overall, each := "Best model", ""
 	if len(p.Streams) > 1 {
 		overall, each = overall+" overall", " of each stream"
-		rivals = append(rivals, p.rival("Best expert"+each, func(s *Scores) Total { return s.Best().Total }))
+		rivals = append(rivals, p.rival("Best model"+each, func(s *Scores) Total { return s.Best().Total }))
 	}
-	rivals = append(rivals, p.rival(overall+" ("+render.Clip(best, 40)+")", func(s *Scores) Total { return s.expert(best) }))
+	best := p.bestExpert()
+	best.Label = overall + " (" + render.Clip(best.Label, 40) + ")"
+	rivals = append(rivals, best)
 	if p.result.hasFixed && !p.Quantiles {
 		if p.horizons != nil {
-			each = " of each lane"
+			each = " of each stream and horizon"
 		}
 		rivals = append(rivals, p.rival("Best fixed blend"+each, func(s *Scores) Total { return s.fixed }))
 	}

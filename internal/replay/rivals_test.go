@@ -111,3 +111,18 @@ func TestLossesHaveNoOffsetToTry(t *testing.T) {
 	trials := run(t, wavy(20, 1, 3), Options{Compare: true}).Parts[0].Advice().Trials
 	expect(t, "trials", []any{len(trials), trials[0].Label}, []any{1, "--algorithm adaptive"})
 }
+
+func TestTheBestExpertIsChosenWithEveryStreamCountingEqually(t *testing.T) {
+	// In a first round the mixture is the average. It misses by 2 where a misses by 1, and by 150 where a misses by 200.
+	result := run(t, file(true,
+		line{"x", 0, []float64{1, 3}}, line{"y", 0, []float64{1, 3}}, line{"large", 0, []float64{200, 100}},
+	), Options{})
+	part := result.Parts[0]
+	expect(t, "the best by pooled error", part.Overall.Best().Name, "b")
+	expect(t, "the rival", part.Rivals()[3].Label, "Best model overall (a)")
+	const verdict = "a alone would have done better: the blend's RMSE is 44.2% higher in the typical stream." // the cube root of 3
+	if text := summaryOf(t, result); !strings.Contains(text, verdict) {
+		t.Errorf("the summary is:\n%s", text)
+	}
+	expect(t, "with errors that cancel", run(t, file(true, line{"x", 0, []float64{-1, 2}}), Options{}).Parts[0].Verdict(), "")
+}

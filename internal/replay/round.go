@@ -1,10 +1,12 @@
 package replay
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
 	"github.com/squintstream/squintstream/codec"
+	"github.com/squintstream/squintstream/internal/stream"
 	"github.com/squintstream/squintstream/operator/squint"
 )
 
@@ -17,8 +19,19 @@ func mixtureTotal(settings *squint.Settings, round codec.Weights, actual float64
 	return total
 }
 
+// A contest is one lane of a round that has closed, with what each rival forecast.
+type contest struct {
+	lane    *lane
+	mixture Total
+	actual  float64
+	// values are in the order of the series' experts, with NaN for one that is asleep.
+	values          []float64
+	average, median float64
+}
+
 // score takes what one lane learnt from a round, and reports whether that was played.
-func (p *player) score(from *stream, row codec.Row, round codec.Weights) bool {
+// A quantile waits for scoreQuantiles.
+func (p *player) score(from *replayed, row codec.Row, round codec.Weights) bool {
 	if math.IsNaN(round.Loss) {
 		return false
 	}
@@ -32,23 +45,15 @@ func (p *player) score(from *stream, row codec.Row, round codec.Weights) bool {
 	}
 	p.arrange(s, row, round.SetAside)
 
-	average := mean(p.awake)
-	scores := Scores{Rounds: 1, Mixture: mixtureTotal(&l.settings, round, row.Actual), Average: totalOf(&l.settings, average, row.Actual)}
+	c := contest{lane: l, mixture: mixtureTotal(&l.settings, round, row.Actual), actual: row.Actual, values: p.values, average: mean(p.awake)}
 	if p.Settings.Forecasts {
-		scores.Median = totalOf(&l.settings, median(p.awake), row.Actual)
+		c.median = median(p.awake)
 	}
-	s.add(&scores)
-	l.scores.add(&scores)
-	for i, value := range p.values {
-		if e := &s.Experts[i]; math.IsNaN(value) {
-			e.add(scores.Average)
-		} else {
-			e.Awake++
-			e.add(totalOf(&l.settings, value, row.Actual))
-		}
-	}
-	if s.hindsight != nil && p.hasFixed {
-		s.hindsight.add(p.values, average, row.Actual)
+	if l.key.Quantile == 0 {
+		p.addScores(&c)
+	} else {
+		c.values = slices.Clone(c.values)
+		p.contests = append(p.contests, c)
 	}
 
 	l.round, l.experts, l.weights = round.Round, round.Experts, append(l.weights[:0], round.Weights...)
@@ -58,6 +63,74 @@ func (p *player) score(from *stream, row codec.Row, round codec.Weights) bool {
 		p.closing = append(p.closing, s)
 	}
 	return true
+}
+
+// scoreQuantiles sorts each rival's quantiles of one
+// horizon as the mixture's are sorted, since that alone lowers the loss, and would
+// otherwise be credited to the mixture.
+func (p *player) scoreQuantiles() {
+	slices.SortStableFunc(p.contests, func(a, b contest) int { return byHorizon(a.lane.series, b.lane.series) })
+	for rest := p.contests; len(rest) > 0; {
+		series, n := rest[0].lane.series, 1
+		for n < len(rest) && rest[n].lane.series == series {
+			n++
+		}
+		group := rest[:n]
+		slices.SortFunc(group, func(a, b contest) int { return cmp.Compare(a.lane.key.Quantile, b.lane.key.Quantile) })
+		uncross(group, func(c *contest) *float64 { return &c.average })
+		uncross(group, func(c *contest) *float64 { return &c.median })
+		for i := range group {
+			for len(group[i].values) < len(series.Experts) { // A later lane has brought more.
+				group[i].values = append(group[i].values, math.NaN())
+			}
+		}
+		for expert := range series.Experts {
+			uncross(group, func(c *contest) *float64 { return &c.values[expert] })
+		}
+		for i := range group {
+			p.addScores(&group[i])
+		}
+		rest = rest[n:]
+	}
+	p.contests = p.contests[:0]
+}
+
+// uncross sorts one rival's forecasts among the quantiles for which it has any.
+func uncross(group []contest, forecast func(*contest) *float64) {
+	values := make([]float64, 0, len(group))
+	for i := range group {
+		if x := *forecast(&group[i]); !math.IsNaN(x) {
+			values = append(values, x)
+		}
+	}
+	slices.Sort(values)
+	for i := range group {
+		if x := forecast(&group[i]); !math.IsNaN(*x) {
+			*x, values = values[0], values[1:]
+		}
+	}
+}
+
+func (p *player) addScores(c *contest) {
+	l, s := c.lane, c.lane.series
+	scores := Scores{Rounds: 1, Mixture: c.mixture, Average: totalOf(&l.settings, c.average, c.actual)}
+	if p.Settings.Forecasts {
+		scores.Median = totalOf(&l.settings, c.median, c.actual)
+	}
+	s.add(&scores)
+	l.scores.add(&scores)
+	l.average = scores.Average
+	for i, value := range c.values {
+		if e := &s.Experts[i]; math.IsNaN(value) {
+			e.add(scores.Average)
+		} else {
+			e.Awake++
+			e.add(totalOf(&l.settings, value, c.actual))
+		}
+	}
+	if s.hindsight != nil && p.hasFixed {
+		s.hindsight.add(c.values, c.average, c.actual)
+	}
 }
 
 // arrange sets p.values to the row's, in the order of the series' experts, and
@@ -83,7 +156,7 @@ func (p *player) arrange(s *Series, row codec.Row, setAside []string) {
 // grow charges the budgets for the experts that a series has gained.
 func (p *player) grow(s *Series, known int) {
 	if s.history != nil {
-		p.sampled += len(s.Experts) - known
+		p.histories.width += len(s.Experts) - known
 	}
 	if s.hindsight != nil && p.hasFixed {
 		p.products += productsOf(len(s.Experts)) - productsOf(known)
@@ -93,24 +166,23 @@ func (p *player) grow(s *Series, known int) {
 	}
 }
 
-// closeRound follows a row, once all of its lanes are scored.
-func (p *player) closeRound(from *stream, row codec.Row) {
-	if !row.HasRound {
-		row.Round = row.Time.UnixMicro()
-	}
-	from.newest = max(from.newest, row.Round)
+// closeRound follows a row, once all of its lanes have been through score.
+func (p *player) closeRound(from *replayed, row codec.Row) {
+	p.scoreQuantiles()
+	round, _ := stream.RoundOf(&row)
+	from.newest = max(from.newest, round)
 	if len(p.closing) > 0 {
 		p.Rounds++
-		p.delayed = p.delayed || p.live() && row.Round < from.newest
+		p.delayed = p.delayed || p.live() && round < from.newest
 	}
 	for _, s := range p.closing {
 		if s.history != nil {
-			s.history.add(s, p.sampled)
+			s.history.add(s, p.histories.width)
 		}
 	}
 }
 
-func (p *player) lane(s *stream, key codec.Lane) *lane {
+func (p *player) lane(s *replayed, key codec.Lane) *lane {
 	if l := s.lanes[key]; l != nil {
 		return l
 	}
@@ -120,19 +192,21 @@ func (p *player) lane(s *stream, key codec.Lane) *lane {
 	}
 	s.lanes[key], l.series.lanes = l, append(l.series.lanes, l)
 	if p.HasValues && l.series.history != nil {
-		p.sampled++
+		p.histories.width++
 	}
 	return l
 }
 
-func (p *player) series(s *stream, key seriesKey) *Series {
+func (p *player) series(s *replayed, key seriesKey) *Series {
 	if i := slices.IndexFunc(s.series, func(s *Series) bool { return s.key == key }); i >= 0 {
 		return s.series[i]
 	}
-	series := &Series{Group: Group{Name: s.name}, stream: s, key: key}
-	if p.options.History && p.histories < MaxHistories {
+	series := &Series{Group: Group{Name: s.name}, key: key}
+	if p.histories.left > 0 {
 		series.history = &history{stride: 1, values: p.HasValues}
-		p.histories++
+		p.histories.left--
+	} else {
+		p.Cut = true
 	}
 	if p.hasFixed && !key.quantiles {
 		series.hindsight = new(hindsight)
@@ -141,27 +215,18 @@ func (p *player) series(s *stream, key seriesKey) *Series {
 	return series
 }
 
-func (p *player) finishSeries(s *Series) {
-	if s.history != nil { // early series were sampled before the later ones took their share
-		s.history.thin(p.sampled)
-	}
+// finishSeries completes a series, given its stream as it ended.
+func (p *player) finishSeries(s *Series, view *stream.View) {
+	s.sumLanes()
 	if s.hindsight != nil && p.hasFixed && s.Rounds > 0 {
 		least := s.hindsight.least()
 		s.fixed = Total{Loss: least, squared: least}
 	}
 	s.hindsight = nil
 	if len(s.lanes) == 1 {
-		s.Leader = learnerOf(s.stream.state, s.lanes[0].key).Leader()
-	}
-}
-
-func learnerOf(state *codec.State, key codec.Lane) *squint.Learner {
-	if state.Book != nil {
-		for _, l := range state.Book.Lanes() {
-			if codec.Lane(l.Key) == key {
-				return l.Learner
-			}
+		s.Leader = view.Representative.Leader // A rolling stream has no learner for a lane.
+		if i := slices.IndexFunc(view.Learners, func(l stream.Learner) bool { return l.Lane == s.lanes[0].key }); i >= 0 {
+			s.Leader = view.Learners[i].Leader
 		}
 	}
-	return state.Learner
 }

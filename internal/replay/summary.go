@@ -5,46 +5,71 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/squintstream/squintstream/internal/render"
+	"github.com/squintstream/squintstream/internal/stream"
 )
 
 const (
 	nameWidth     = 32 // columns
-	listedExperts = 12 // of a file's only stream
 	listedWeights = 4  // of each of several streams
+	screenLines   = 50
 )
 
-// WriteSummary writes the findings as text. The verdict comes last, where it
-// stays on the screen however many streams there are.
+// WriteSummary writes the findings as text. Its tables are as long as one screen has
+// room for, and the report has them whole.
 func (r *Result) WriteSummary(w io.Writer) error {
-	var s summary
+	var s *summary
+	for _, rows := range []int{12, 9, 7, 5, 3, 0} {
+		if s = r.summarize(rows); bytes.Count(s.text.Bytes(), []byte("\n")) <= screenLines {
+			break
+		}
+	}
+	_, err := s.text.WriteTo(w)
+	return err
+}
+
+func (r *Result) summarize(maxRows int) *summary {
+	s := &summary{maxRows: maxRows}
 	s.printf("%s: %s\nSettings: %s\n", render.Text(r.File), r.Extent(), r.Flags())
 	for _, s.Part = range r.Parts {
 		if title := s.Title(); title != "" {
 			s.printf("\n== %s ==\n", title)
 		}
-		if len(s.Streams) == 1 {
-			s.experts(s.Streams[0])
-		} else {
-			s.streams()
-		}
-		for _, b := range s.Breakdowns() {
-			s.breakdown(b)
+		if maxRows > 0 {
+			s.details()
 		}
 		s.verdict()
 	}
-	s.printf("\n%s\n", strings.TrimSpace(r.Assumption()+"\n"+strings.Join(r.Notes(), "\n")))
-	_, err := s.text.WriteTo(w)
+	notes := r.Notes()
+	if maxRows == 0 || r.streams > maxRows {
+		notes = append(notes, "--report FILE.html has each stream, horizon and model.")
+	}
+	s.printf("\n%s\n", strings.TrimSpace(r.Assumption()+"\n"+strings.Join(notes, "\n")))
+	return s
+}
+
+// WriteScorecards writes each rolling stream's scorecard, as the operator would have it
+// after the file's last row. It needs the option Scorecards.
+func (r *Result) WriteScorecards(w io.Writer) error {
+	_, err := w.Write(r.scorecards)
 	return err
+}
+
+func appendScorecard(text []byte, name string, view *stream.View) []byte {
+	buffer := bytes.NewBuffer(fmt.Appendf(text, "%s\n", render.Text(name)))
+	_ = render.WriteScorecard(buffer, view.Card) // a buffer takes every write
+	return append(buffer.Bytes(), '\n')
 }
 
 type summary struct {
 	*Part
-	text bytes.Buffer
+	maxRows int // of a table of experts, streams, horizons or quantiles
+	text    bytes.Buffer
 }
 
 func (s *summary) printf(format string, args ...any) { fmt.Fprintf(&s.text, format, args...) }
@@ -81,26 +106,50 @@ func (s *summary) titles(others ...string) []string {
 	return titles
 }
 
-func (s *summary) experts(stream *Group) {
-	weights, best := stream.Weights(), stream.Best()
+func (s *summary) details() {
+	switch streams := len(s.Streams); {
+	case streams == 1:
+		s.experts()
+		s.regret(s.Streams[0])
+	case streams <= s.maxRows:
+		s.streams()
+	default:
+		s.experts()
+	}
+	for _, b := range s.Breakdowns() {
+		s.breakdown(b)
+	}
+}
+
+// experts lists the heaviest, and the best.
+func (s *summary) experts() {
+	weights, best := s.Overall.Weights(), s.bestExpert().Label
+	titles := append([]string{"model", ">final weight", ">" + s.Counted()}, s.titles()...)
+	if len(s.Streams) > 1 {
+		titles = append(titles, "the blend's, by geometric mean")
+	}
 	var rows [][]string
 	var unlisted float64
 	for rank, i := range render.Heaviest(weights) {
-		if e := stream.Experts[i]; rank < listedExperts || e.Name == best.Name {
-			rows = append(rows, append([]string{
-				render.Clip(e.Name, nameWidth), render.Percent(weights[i]), strconv.FormatInt(e.Awake, 10),
-			}, s.figures(&stream.Scores, e.Total)...))
-		} else {
+		e := s.Overall.Experts[i]
+		if rank >= s.maxRows && e.Name != best {
 			unlisted += weights[i]
+			continue
 		}
+		row := []string{render.Clip(e.Name, nameWidth), render.Percent(weights[i]), strconv.FormatInt(e.Awake, 10)}
+		row = append(append(row, s.figures(&s.Overall.Scores, e.Total)...), s.alone(e.Name).Typical.Text)
+		rows = append(rows, row[:len(titles)])
 	}
 	if rest := len(weights) - len(rows); rest > 0 {
 		rows = append(rows, []string{fmt.Sprintf("(%d more)", rest), render.Percent(unlisted)})
 	}
-	s.table(append([]string{"expert", ">final weight", ">" + s.Counted()}, s.titles()...), rows)
-	leader := "the leading experts"
+	s.table(titles, rows)
+}
+
+func (s *summary) regret(stream *Group) {
+	leader := "the leading models"
 	if stream.Lanes() == 1 {
-		leader = cmp.Or(render.Clip(s.Series[0].Leader, nameWidth), leader)
+		leader = cmp.Or(render.Clip(s.leader, nameWidth), leader)
 	}
 	regret, bound := stream.Regret()
 	s.printf("\nRegret against %s is %s; the guarantee bounds it by %s.\n", leader, render.Number(regret), render.Number(bound))
@@ -125,19 +174,20 @@ func (s *summary) streams() {
 		})
 	}
 	s.table([]string{"stream", ">regret", ">bound", "final weights"}, finals)
-	s.printf("\nThe mixture in each stream, beside the plain average and the best expert:\n")
-	s.table(slices.Concat([]string{"stream", ">" + s.Counted()}, s.titles(">average", ">best"), []string{"best expert"}), scores)
+	s.printf("\nThe blend in each stream, beside the plain average and the best model:\n")
+	s.table(slices.Concat([]string{"stream", ">" + s.Counted()}, s.titles(">average", ">best"), []string{"best model"}), scores)
 }
 
 func (s *summary) breakdown(b Breakdown) {
 	var rows [][]string
-	for _, row := range b.Rows {
-		if !row.Minor {
-			rows = append(rows, slices.Concat([]string{row.Name, strconv.FormatInt(row.Rounds, 10)}, row.Figures, row.Coverage))
-		}
+	shown := min(len(b.Rows), s.maxRows)
+	for i := range shown {
+		// They are evenly spaced, from the first to the last.
+		row := b.Rows[int(math.Round(float64(i*(len(b.Rows)-1))/float64(max(shown-1, 1))))]
+		rows = append(rows, slices.Concat([]string{row.Name, strconv.FormatInt(row.Rounds, 10)}, row.Figures, row.Coverage))
 	}
 	titles := []string{">" + b.By, ">forecasts", ">" + b.Measure, ">average", ">median"}
-	s.printf("\nThe mixture at each %s, beside the plain average and the median.", b.By)
+	s.printf("\nThe blend at each %s, beside the plain average and the median.", b.By)
 	if b.Coverage != "" {
 		titles = append(titles, ">coverage", ">average", ">median")
 		s.printf(" Coverage is %s.", b.Coverage)
@@ -151,11 +201,11 @@ func (s *summary) breakdown(b Breakdown) {
 
 func (s *summary) verdict() {
 	all := &s.Overall.Scores
-	titles := slices.Concat([]string{"overall"}, s.titles(), []string{"the mixture's " + s.Measure() + " is"})
+	titles := slices.Concat([]string{"overall"}, s.titles(), []string{"the blend's " + s.Measure() + " is"})
 	if len(s.Streams) > 1 {
 		titles = append(titles, "geometric mean", "streams won")
 	}
-	rows := [][]string{append([]string{"Mixture"}, s.figures(all, all.Mixture)...)}
+	rows := [][]string{append([]string{"Blend"}, s.figures(all, all.Mixture)...)}
 	add := func(prefix string, rivals []Rival) {
 		for _, r := range rivals {
 			row := slices.Concat([]string{prefix + r.Label}, s.figures(all, r.Total), []string{r.Pooled.Text, r.Typical.Text, r.Won})
@@ -164,18 +214,31 @@ func (s *summary) verdict() {
 	}
 	add("", s.Rivals())
 	advice := s.Advice()
-	if advice == nil {
-		s.table(titles, rows)
-		return
+	if advice != nil {
+		add("With ", advice.Trials)
 	}
-	add("With ", advice.Trials)
 	s.table(titles, rows)
+
+	var conclusions []string
+	if verdict := s.Verdict(); verdict != "" {
+		conclusions = append(conclusions, verdict)
+	}
+	if advice != nil {
+		conclusions = append(conclusions, advice.lines()...)
+	}
+	if conclusions != nil {
+		s.printf("\n%s\n", strings.Join(conclusions, "\n"))
+	}
+}
+
+func (a *Advice) lines() []string {
 	which := "Best settings on this file"
-	if advice.Own {
+	if a.Own {
 		which += " (as replayed)"
 	}
-	s.printf("\n%s: %s\n", which, advice.Best)
-	if advice.Typical != "" {
-		s.printf("Best if every stream counts equally: %s\n", advice.Typical)
+	lines := []string{which + ": " + a.Best}
+	if a.Typical != "" {
+		lines = append(lines, "Best if every stream counts equally: "+a.Typical)
 	}
+	return lines
 }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/render"
-	"github.com/squintstream/squintstream/internal/step"
+	"github.com/squintstream/squintstream/internal/stream/step"
 	"github.com/squintstream/squintstream/operator/squint"
 )
 
@@ -28,6 +28,7 @@ func newTrials(own squint.Settings) (trials []*trial) {
 	tried := []string{flags(own, true)}
 	for i, c := range candidates {
 		t := &trial{index: i, label: "--algorithm " + c.algorithm, settings: own}
+		t.settings.Intervals, t.settings.Shadow = nil, nil                                  // which no candidate has
 		_, _ = t.settings.Set("algorithm", c.algorithm), t.settings.Set("debias", c.debias) // both are valid
 		if t.settings.Debiased() || own.Debiased() {
 			t.label += " --debias " + c.debias
@@ -44,20 +45,26 @@ func newTrials(own squint.Settings) (trials []*trial) {
 // row issues all its horizon's quantiles again, so a run of forecasts costs far
 // less as one message, and it gives the same blends.
 type backlog struct {
-	stream *stream
+	stream *replayed
 	rows   []codec.Row
 	values []float64 // theirs, since the file reuses its own
 }
 
 // try passes on a row that the replay's own learner has taken.
-func (p *player) try(s *stream, row codec.Row) {
+func (p *player) try(s *replayed, row codec.Row) {
 	const maxRows = 32
 	b := &p.backlog
 	if b.stream != s {
 		p.catchUp()
 	}
+	first := len(b.values)
 	b.values = append(b.values, row.Values...)
-	row.Values = b.values[len(b.values)-len(row.Values):]
+	row.Values = b.values[first:]
+	for _, shadow := range p.Settings.Shadow { // The trials must not gain a model.
+		if i := slices.Index(row.Experts, shadow); i >= 0 {
+			row.Values[i] = math.NaN()
+		}
+	}
 	b.stream, b.rows = s, append(b.rows, row)
 	if !p.live() || !math.IsNaN(row.Actual) || len(b.rows) == maxRows {
 		p.catchUp()
@@ -70,12 +77,24 @@ func (p *player) catchUp() {
 		if t.refused || len(b.rows) == 0 {
 			continue
 		}
-		result := t.step.Play(b.stream.trials[t.index], p.input(b.rows), func(round codec.Weights, row codec.Row) {
-			if l := b.stream.lanes[round.Lane]; l != nil && !math.IsNaN(round.Loss) {
+		result := t.step.Play(b.stream.trials[t.index], p.input(b.rows), step.Listener{Scored: func(round codec.Weights, row codec.Row) {
+			// A trial is scored on exactly the rounds that the replay's own learner played.
+			// Where its guard left it no blend, the plain average stands in, as it does for
+			// an expert that sleeps. It would otherwise gain by every round that it missed.
+			l := b.stream.lanes[round.Lane]
+			switch {
+			case l == nil || l.round != round.Round:
+			case math.IsNaN(round.Loss):
+				l.series.trials[t.index].add(l.average)
+			default:
 				l.series.trials[t.index].add(mixtureTotal(&l.settings, round, row.Actual))
 			}
-		})
-		b.stream.trials[t.index], t.refused = result.State, result.Rejection != nil
+		}})
+		b.stream.trials[t.index] = result.State
+		// Only a rolling replay passes on the rows that it has left out itself.
+		if r := result.Rejection; r != nil && (!p.rolling() || r.Reason != codec.ReasonStaleRound && r.Reason != codec.ReasonRevisedActual) {
+			t.refused = true
+		}
 	}
 	b.rows, b.values = b.rows[:0], b.values[:0]
 }

@@ -12,7 +12,7 @@ import (
 
 	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/kafka"
-	"github.com/squintstream/squintstream/internal/topics"
+	"github.com/squintstream/squintstream/internal/kafka/topics"
 )
 
 // FollowOptions are for [Follow], [FollowBlends] and [FollowDeadLetters].

@@ -6,12 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"sync"
 
 	"github.com/squintstream/squintstream/codec"
 	"github.com/squintstream/squintstream/internal/kafka"
-	"github.com/squintstream/squintstream/internal/step"
+	"github.com/squintstream/squintstream/internal/stream"
 	"github.com/squintstream/squintstream/operator/squint"
 )
 
@@ -45,6 +46,9 @@ type Message struct {
 	Rename map[string]string
 	// Publish only asks for the weights.
 	Publish bool
+	// DiscardAbove is a round, such as "41", or a time, such as "2026-03-01". The
+	// stream drops its rounds above it, open or closed, and accepts them again.
+	DiscardAbove string
 }
 
 // Producer sends messages to the operator's input. It is safe for concurrent
@@ -83,7 +87,9 @@ func NewProducer(ctx context.Context, cluster Cluster, options ProducerOptions) 
 
 // Send returns once Kafka has stored the messages, in order within each
 // stream. Many in one call are much faster than one at a time. A message that
-// is too large for the topic is split between its rows.
+// is too large for the topic is split between its rows. If its Settings
+// have the algorithm rolling, or its rows say when they were issued, each forecast
+// is then given its lead as a horizon.
 //
 // If a message is invalid, none is sent. After any other error, some may have
 // been stored.
@@ -138,27 +144,67 @@ func settingHeaders(settings map[string]string) (headers []kafka.Header, err err
 	return headers, nil
 }
 
+func (m *Message) commandHeaders() ([]kafka.Header, error) {
+	commands := stream.Commands{Retire: m.Retire, Rename: m.Rename, Change: m.Change, Publish: m.Publish}
+	if m.DiscardAbove != "" {
+		above, err := stream.ParseRound(m.DiscardAbove)
+		if err != nil {
+			return nil, fmt.Errorf("DiscardAbove: %w", err)
+		}
+		commands.DiscardAbove = &above
+	}
+	return commands.Headers(), nil
+}
+
 func add(outbox *kafka.Outbox, key []byte, m Message, settings []kafka.Header, scratch *[]byte) error {
-	commands := step.Commands{Retire: m.Retire, Rename: m.Rename, Change: m.Change, Publish: m.Publish}.Headers()
+	commands, err := m.commandHeaders()
+	if err != nil {
+		return err
+	}
 	hasRows := len(m.Input.Rows) > 0
 	switch {
 	case len(commands) > 1 || hasRows && len(commands) > 0 && len(m.Retire) == 0:
 		return errors.New("a command needs a message of its own, with no rows and no other command")
 	case hasRows:
-		return addRows(outbox, key, m.Input, settings, commands, scratch)
+		return addRows(outbox, key, m.Input, m.isRolling(), settings, commands, scratch)
 	case len(commands) == 0:
 		return errors.New("a message needs at least one row, or a command")
 	}
 	headers := append(settings, commands...)
 	if outbox.Room(key, headers...) < 0 {
-		return fmt.Errorf("the command is too large; name fewer experts, or raise max.message.bytes on topic %s", outbox.Partition.Topic.Name)
+		return fmt.Errorf("the command is too large; name fewer models, or raise max.message.bytes on topic %s", outbox.Partition.Topic.Name)
 	}
 	outbox.Add(key, []byte{}, headers...)
 	return nil
 }
 
+func (m *Message) isRolling() bool {
+	var settings squint.Settings
+	_ = settings.Set("algorithm", m.Settings["algorithm"]) // A missing one is not rolling.
+	return settings.Algorithm == squint.Rolling || slices.ContainsFunc(m.Input.Rows, func(row codec.Row) bool { return row.Issued.Unit != 0 })
+}
+
+// withLeads returns rows that keep their leads however they are divided among messages.
+func withLeads(rows []codec.Row) []codec.Row {
+	var numbered []codec.Row
+	for i, lead := range stream.Leads(rows, stream.HasForecasts) {
+		row := rows[i]
+		if !stream.HasForecasts(&row) {
+			numbered = append(numbered, row)
+			continue
+		}
+		forecasts := row
+		forecasts.Lane.Horizon, forecasts.Lane.HasHorizon, forecasts.Actual = lead, true, math.NaN()
+		numbered = append(numbered, forecasts)
+		if stream.Given(row.Actual) { // which may not share a row with a horizon
+			numbered = append(numbered, codec.Row{Round: row.Round, HasRound: row.HasRound, Time: row.Time, Actual: row.Actual})
+		}
+	}
+	return numbered
+}
+
 // addRows halves the rows until they fit. Only the first part retires experts.
-func addRows(outbox *kafka.Outbox, key []byte, input codec.Input, settings, retire []kafka.Header, scratch *[]byte) error {
+func addRows(outbox *kafka.Outbox, key []byte, input codec.Input, needsLeads bool, settings, retire []kafka.Header, scratch *[]byte) error {
 	headers := append(slices.Clip(settings), retire...)
 	value, err := codec.AppendInput((*scratch)[:0], input)
 	if err != nil {
@@ -173,12 +219,15 @@ func addRows(outbox *kafka.Outbox, key []byte, input codec.Input, settings, reti
 	if len(input.Rows) == 1 {
 		return fmt.Errorf("one round takes %d bytes, and there is room for %d; raise max.message.bytes on topic %s", len(value), room, outbox.Partition.Topic.Name)
 	}
+	if needsLeads {
+		input.Rows = withLeads(input.Rows)
+	}
 	first, second := input, input
 	first.Rows, second.Rows = input.Rows[:len(input.Rows)/2], input.Rows[len(input.Rows)/2:]
-	if err := addRows(outbox, key, first, settings, retire, scratch); err != nil {
+	if err := addRows(outbox, key, first, false, settings, retire, scratch); err != nil {
 		return err
 	}
-	return addRows(outbox, key, second, settings, nil, scratch)
+	return addRows(outbox, key, second, false, settings, nil, scratch)
 }
 
 func (p *Producer) flush(ctx context.Context, all outboxes) (err error) {

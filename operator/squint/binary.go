@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math"
 	"math/bits"
+
+	"github.com/squintstream/squintstream/internal/wire/packed"
 )
 
 var errDamaged = errors.New("the learner's state is damaged")
@@ -13,24 +15,23 @@ var errDamaged = errors.New("the learner's state is damaged")
 // AppendBinary appends the learner's whole state to dst. It never fails.
 func (l *Learner) AppendBinary(dst []byte) ([]byte, error) {
 	p := l.panel
-	dst = appendName(append(dst, p.features.format()), p.encoded)
+	dst = packed.AppendName(append(dst, p.features.format()), p.encoded)
 	dst = binary.AppendUvarint(dst, uint64(l.rounds))
 	for _, x := range l.scalars() {
-		dst = appendFloat(dst, *x)
+		dst = packed.AppendFloat(dst, *x)
 	}
 	for _, c := range p.stored {
-		dst = appendFloats(dst, l.experts(c)...)
+		dst = packed.AppendFloats(dst, l.experts(c)...)
 	}
 	if p.features.has(adaptiveFlag) {
-		dst = appendFloats(dst, *l.scoutRegret())
-		dst = l.extras.scout.selector.append(appendFloats(dst, l.extras.scout.scales[:]...))
+		dst = packed.AppendFloats(dst, *l.scoutRegret())
+		dst = l.extras.scout.selector.append(packed.AppendFloats(dst, l.extras.scout.scales[:]...))
 	}
 	if p.features.has(guardFlag) {
 		dst = l.extras.guard.append(dst, p)
 	}
 	if p.features.has(debiasFlag) {
-		d := &l.extras.debias
-		dst = d.selector.append(appendFloats(dst, d.rounds, d.meanError, d.trackers[0], d.trackers[1]))
+		dst = l.extras.debias.append(dst)
 	}
 	return dst, nil
 }
@@ -49,6 +50,10 @@ func (l *Learner) BinarySize() int {
 // has up to so many experts, whose names have nameBytes together.
 func (l *Learner) MaxBinarySize(experts, nameBytes int) int {
 	p := l.panel
+	return p.maxEncodedSize(experts, nameBytes) + p.features.sizeBesidesPanel(len(p.stored), experts)
+}
+
+func (p *panel) maxEncodedSize(experts, nameBytes int) int {
 	const fixed = 2 + 1 + 4*8 + 3*binary.MaxVarintLen32
 	// A name's length takes a byte, and at most one more for each 128 of its own.
 	size := fixed + experts + nameBytes + nameBytes/128
@@ -58,10 +63,16 @@ func (l *Learner) MaxBinarySize(experts, nameBytes int) int {
 	if p.features.has(retiringFlag) {
 		size += binary.MaxVarintLen32
 	}
-	if p.features.has(massesFlag) {
+	if p.features.has(massesFlag | rollingFlag) {
 		size += 8 * experts
 	}
-	return size + p.features.sizeBesidesPanel(len(p.stored), experts)
+	if p.features.has(rollingFlag) {
+		size += 2*binary.MaxVarintLen32 + 8*len(p.settings.Intervals)
+		for _, name := range p.settings.Shadow {
+			size += binary.MaxVarintLen32 + len(name)
+		}
+	}
+	return size
 }
 
 func (f features) sizeBesidesPanel(columns, experts int) int {
@@ -84,14 +95,10 @@ func (f features) sizeBesidesPanel(columns, experts int) int {
 // was on an error. On the same build and CPU, it continues bit for bit as the
 // stored one would have. It keeps no reference to data.
 func (l *Learner) UnmarshalBinary(data []byte) error {
-	if len(data) > 0 && (data[0] < 1 || data[0] > latestFormat) {
-		return fmt.Errorf("the learner's state has format %d, and this version reads formats 1 to %d", data[0], latestFormat)
-	}
-	in := reader{data: data}
-	version := in.byte()
-	p := readPanel(in.take(in.count()))
-	if p == nil || p.features.format() != version {
-		return fmt.Errorf("%w: its settings or experts are not valid", errDamaged)
+	in := packed.NewReader(data)
+	p, err := readVersionAndPanel(&in)
+	if err != nil {
+		return err
 	}
 	var next Learner
 	if !next.read(&in, p) {
@@ -113,35 +120,44 @@ func (l *Learner) UnmarshalBinary(data []byte) error {
 	return nil
 }
 
-// read takes all that follows the panel.
-func (l *Learner) read(in *reader, p *panel) bool {
-	l.rounds = int64(in.count())
-	for _, x := range l.scalars() {
-		*x = in.float()
+func readVersionAndPanel(in *packed.Reader) (*panel, error) {
+	version := in.Byte()
+	if !in.Failed() && (version < 1 || version > latestFormat) {
+		return nil, fmt.Errorf("the learner's state has format %d, and this version reads formats 1 to %d", version, latestFormat)
 	}
-	if len(in.data) < 8*len(p.stored)*len(p.names) {
+	p := readPanel(in.Name())
+	if p == nil || p.features.format() != version {
+		return nil, fmt.Errorf("%w: its settings or models are not valid", errDamaged)
+	}
+	return p, nil
+}
+
+// read takes all that follows the panel.
+func (l *Learner) read(in *packed.Reader, p *panel) bool {
+	l.rounds = int64(in.Count())
+	for _, x := range l.scalars() {
+		*x = in.Float()
+	}
+	if len(in.Rest()) < 8*len(p.stored)*len(p.names) {
 		return false
 	}
 	l.seat(p)
 	l.extras = newExtras(p.features)
 	for _, c := range p.stored {
-		in.floats(l.experts(c))
+		in.Floats(l.experts(c))
 	}
 	if p.features.has(adaptiveFlag) {
-		*l.scoutRegret() = in.float()
-		in.floats(l.extras.scout.scales[:])
+		*l.scoutRegret() = in.Float()
+		in.Floats(l.extras.scout.scales[:])
 		l.extras.scout.selector.read(in)
 	}
 	if p.features.has(guardFlag) {
 		l.extras.guard.read(in, p)
 	}
 	if p.features.has(debiasFlag) {
-		d := &l.extras.debias
-		d.rounds, d.meanError = in.float(), in.float()
-		in.floats(d.trackers[:])
-		d.selector.read(in)
+		l.extras.debias.read(in)
 	}
-	return !in.failed && len(in.data) == 0
+	return in.Done()
 }
 
 const scalarCount = 7
@@ -153,49 +169,63 @@ func (l *Learner) scalars() [scalarCount]*float64 {
 }
 
 func (s *selector) append(dst []byte) []byte {
-	return appendFloats(appendFloats(appendFloats(dst, s.scale), s.scaled[:]...), s.variances[:]...)
+	return packed.AppendFloats(packed.AppendFloats(packed.AppendFloats(dst, s.scale), s.scaled[:]...), s.variances[:]...)
 }
 
-func (s *selector) read(in *reader) {
-	s.scale = in.float()
-	in.floats(s.scaled[:])
-	in.floats(s.variances[:])
+func (s *selector) read(in *packed.Reader) {
+	s.scale = in.Float()
+	in.Floats(s.scaled[:])
+	in.Floats(s.variances[:])
 }
 
-func (g *guard) append(dst []byte, p *panel) []byte {
-	dst = binary.AppendUvarint(appendFloats(dst, g.last, g.low, g.high), uint64(len(g.aside)))
+// The offset's selector has three players and room for four. The fourth has no
+// mass, so whatever release reads the record, its R moves no weight. That R is
+// where format 2 says whether the series has been below 0.
+const spareLane = lanes - 1
+
+func (d *debias) append(dst []byte) []byte {
+	stored := d.selector
+	if d.negative {
+		stored.scaled[spareLane] = 1
+	}
+	return stored.append(packed.AppendFloats(dst, d.rounds, d.meanError, d.trackers[0], d.trackers[1]))
+}
+
+func (d *debias) read(in *packed.Reader) {
+	d.rounds, d.meanError = in.Float(), in.Float()
+	in.Floats(d.trackers[:])
+	d.selector.read(in)
+	d.negative = d.selector.scaled[spareLane] != 0
+	d.selector.scaled[spareLane] = 0
+}
+
+func (g *listingGuard) append(dst []byte, p *panel) []byte {
+	dst = binary.AppendUvarint(packed.AppendFloats(dst, g.last, g.low, g.high), uint64(len(g.aside)))
 	for _, name := range g.aside {
 		at := p.position(name)
 		if dst = binary.AppendUvarint(dst, uint64(at+1)); at < 0 {
-			dst = appendName(dst, name)
+			dst = packed.AppendName(dst, name)
 		}
 	}
 	return dst
 }
 
 // read accepts only a list that note could have made.
-func (g *guard) read(in *reader, p *panel) {
-	g.last, g.low, g.high = in.float(), in.float(), in.float()
+func (g *listingGuard) read(in *packed.Reader, p *panel) {
+	g.last, g.low, g.high = in.Float(), in.Float(), in.Float()
 	room, joined := maxStrangerBytes, 0
-	for n := in.items(); n > 0 && !in.failed; n-- {
+	for n := in.Items(1); n > 0 && !in.Failed(); n-- {
 		var name string
-		switch at := in.count(); {
-		case at > uint64(len(p.names)):
-			in.fail()
-		case at > 0:
+		if at := in.Below(len(p.names) + 1); at > 0 {
 			name = p.names[at-1]
-			if joined++; joined == len(p.names) {
-				in.fail()
-			}
-		default:
-			name = string(in.take(in.count()))
-			if room -= strangerBytes(name); room < 0 || p.position(name) >= 0 {
-				in.fail()
-			}
+			joined++
+			in.Require(joined < len(p.names))
+		} else {
+			name = string(in.Name())
+			room -= strangerBytes(name)
+			in.Require(room >= 0 && p.position(name) < 0)
 		}
-		if len(g.aside) > 0 && name <= g.aside[len(g.aside)-1] {
-			in.fail()
-		}
+		in.Require(len(g.aside) == 0 || name > g.aside[len(g.aside)-1])
 		g.aside = append(g.aside, name)
 	}
 }

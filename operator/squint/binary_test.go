@@ -23,7 +23,7 @@ var storedStates = []struct {
 			"c801" + "0000000000001040 0000000000000000 0000000000000000 0000000000000000" +
 			"0000000000001040 0000000000000000 000000000000d03f" +
 			"000000000000f83f 00000000000000c0" + "0000000000001840 00000000000020c0",
-		settings: "variant|-1:3|1||squared|off|off|0|0",
+		settings: "variant|-1:3|1||squared|off|off|0|0||",
 		weight:   0.6739130476105855,
 		regret:   6,
 		bound:    100.1036921047847,
@@ -33,7 +33,7 @@ var storedStates = []struct {
 			"07" + "0000000000000040 000000000000e03f 0000000000001440 000000000000f03f" +
 			"0000000000000000 0000000000000000 0000000000000000" +
 			"000000000000e0bf 000000000000d03f" + "000000000000f0bf 000000000000e03f" + "000000000000e03f 000000000000f03f",
-		settings: "original|auto|0.5|b=3|pinball:0.75|off|off|0|0",
+		settings: "original|auto|0.5|b=3|pinball:0.75|off|off|0|0||",
 		weight:   0.2245384574258097,
 		regret:   0.5,
 		bound:    42.380987821828874,
@@ -61,7 +61,7 @@ func TestFormatVersion1(t *testing.T) {
 			settings = append(settings, l.Settings().Get(name))
 		}
 		if got := strings.Join(settings, "|"); got != want.settings || !slices.Equal(l.Experts(), []string{"a", "b"}) {
-			t.Errorf("state %d has the settings %s and the experts %q", i, got, l.Experts())
+			t.Errorf("state %d has the settings %s and the models %q", i, got, l.Experts())
 		}
 		_, regret, bound := l.Regret()
 		if regret != want.regret || !near(bound, want.bound, 1e-10, 0) || !near(l.Weights()[0], want.weight, 1e-12, 0) {

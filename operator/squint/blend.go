@@ -48,5 +48,9 @@ func (l *Learner) Blend(experts []string, values, weights []float64) (Blend, err
 		return none, nil
 	}
 	m.confine()
-	return Blend{Forecast: m.mean() + none.Offset, Offset: none.Offset}, nil
+	offset := 0.0
+	if l.panel.features.has(debiasFlag) {
+		offset = l.extras.debias.offsetFor(m.mean())
+	}
+	return Blend{Forecast: m.mean() + offset, Offset: offset}, nil
 }

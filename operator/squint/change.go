@@ -27,7 +27,7 @@ func (l *Learner) Change(s Settings) error {
 
 	otherLoss := s.Forecasts != old.Forecasts || s.Forecasts && s.Loss != old.Loss
 	if otherLoss && old.Debiased() {
-		l.extras.debias = debias{} // each loss has its own best offset
+		l.extras.debias = debias{negative: l.extras.debias.negative} // each loss has its own best offset
 	}
 	masses := l.panel.masses()
 	switch {

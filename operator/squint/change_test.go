@@ -158,7 +158,7 @@ func TestSleepersRetire(t *testing.T) {
 		mustUpdate(t, l, step.round)
 		checkWeights(t, l)
 		if l = unmarshal(t, marshal(t, l)); strings.Join(l.Experts(), " ") != step.experts || strings.Join(l.SetAside(), " ") != step.aside {
-			t.Fatalf("after step %d the experts are %v, and %v set aside", i, l.Experts(), l.SetAside())
+			t.Fatalf("after step %d the models are %v, and %v set aside", i, l.Experts(), l.SetAside())
 		}
 	}
 	if l.retired != 2 {

@@ -24,10 +24,13 @@ type debias struct {
 	meanError float64
 	trackers  [len(trackerSteps)]float64
 	selector  selector
+	// negative says that an actual has been below 0. Until then the offset takes no blend there.
+	negative bool
 }
 
 // Offset returns what to add to the next blend of forecasts. It is 0 unless the
-// settings are [Settings.Debiased].
+// settings are [Settings.Debiased]. The learner's own blends stop at 0 if only
+// the offset would take them below it, and no actual has been there.
 func (l *Learner) Offset() float64 {
 	if !l.panel.features.has(debiasFlag) {
 		return 0
@@ -38,6 +41,15 @@ func (l *Learner) Offset() float64 {
 func (d *debias) offset() float64 {
 	// The conversions forbid fusing, so that every caller gets the same bits.
 	return float64(d.selector.weights[1]*d.trackers[0]) + float64(d.selector.weights[2]*d.trackers[1])
+}
+
+// offsetFor returns the offset for a blend whose weighted mean is given.
+func (d *debias) offsetFor(mean float64) float64 {
+	offset := d.offset()
+	if !d.negative && mean >= 0 && mean+offset < 0 {
+		return 0 - mean // and not −mean, which would be −0 for a mean of 0
+	}
+	return offset
 }
 
 func (d *debias) largest() float64 { return max(math.Abs(d.trackers[0]), math.Abs(d.trackers[1])) }
@@ -65,5 +77,9 @@ func (d *debias) learn(j *judge, above float64) {
 			push = d.meanError * Loss{kind: absolute}.slope(own, 0)
 		}
 		d.trackers[i] -= push * max(1/(d.rounds+1), step)
+		// The cap on a push shrinks with the mean error, so a tracker that a wild
+		// value threw far out could not come back by itself.
+		reach := errorCap * d.meanError
+		d.trackers[i] = min(max(d.trackers[i], -reach), reach)
 	}
 }

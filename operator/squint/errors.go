@@ -1,6 +1,11 @@
 package squint
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+)
+
+var errRolling = errors.New("a Learner cannot play under the algorithm rolling: use a RollingLearner")
 
 // ErrorKind says why a round was refused.
 type ErrorKind uint8
@@ -32,19 +37,19 @@ type RoundError struct {
 func (e *RoundError) Error() string {
 	switch e.Kind {
 	case OutOfRange:
-		return fmt.Sprintf("expert %.60q has the loss %v, which is outside the loss range: widen the range, or make it auto", e.Expert, e.Value)
+		return fmt.Sprintf("model %.60q has the loss %v, which is outside the loss range: widen the range, or make it auto", e.Expert, e.Value)
 	case NotFinite:
 		if e.Expert == "" {
 			return fmt.Sprintf("the actual %v cannot be scored: it must be at most 1e100 in size, and give a finite loss", e.Value)
 		}
-		return fmt.Sprintf("expert %.60q has the value %v: values must be at most 1e100 in size", e.Expert, e.Value)
+		return fmt.Sprintf("model %.60q has the value %v: values must be at most 1e100 in size", e.Expert, e.Value)
 	case ZeroActual:
 		return "the percentage loss is undefined for an actual of 0: leave the round out, or choose another loss"
 	case DuplicateExpert:
-		return fmt.Sprintf("expert %.60q comes twice in one round: give each expert its own name", e.Expert)
+		return fmt.Sprintf("model %.60q comes twice in one round: give each model its own name", e.Expert)
 	case BadIssue:
 		return fmt.Sprintf("the issued blend %v cannot be scored: it must come from Blend, with Forecasts and OpenRounds set", e.Value)
 	default:
-		return "the round does not have one value for each expert"
+		return "the round does not have one value for each model"
 	}
 }

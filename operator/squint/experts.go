@@ -62,9 +62,7 @@ func (l *Learner) Rename(from, to string) {
 		return
 	}
 	l.Retire(to)
-	names := slices.Clone(l.panel.names)
-	names[l.panel.position(from)] = to
-	l.panel = panelOf(l.panel.settings, names, l.panel.masses())
+	l.panel = l.panel.renamed(from, to)
 	if l.panel.features.has(guardFlag) {
 		l.extras.guard.rename(from, to)
 	}

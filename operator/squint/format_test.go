@@ -68,7 +68,7 @@ func TestStoredMassesAndSleep(t *testing.T) {
 		t.Errorf("the settings are %+v, and the weights %v", l.Settings(), l.Weights())
 	}
 	if mustUpdate(t, l, roundOf("a", 0)); !slices.Equal(l.Experts(), []string{"a"}) {
-		t.Errorf("the experts are %v", l.Experts())
+		t.Errorf("the models are %v", l.Experts())
 	}
 	const three, four = "0000000000000840", "0000000000001040"
 	replaced := func(old, replacement string) []byte {

@@ -83,16 +83,54 @@ func TestWhoIsSetAside(t *testing.T) {
 	play("the last actual is the third vote", roundOf("b a", 1e9, 11).against(12), 1, "b", "a b")
 	play("a skipped round changes nothing", roundOf("a c", inf, -inf).against(12), 2, "b", "a b")
 	play("all may move together", roundOf("a b c", 500, 501, 502).against(500), 0, "", "a b c")
-	play("the last forecast stays", roundOf("a", 1e9).against(500), 0, "", "a b c")
+	play("a lone forecast may be far out", roundOf("a", 4e5).against(500), 0, "", "a b c")
+	play("but not a thousand times", roundOf("a", 1e9).against(500), 1, "", "a b c")
 	play("two of five", roundOf("c b a d e", 1e9, -1e9, 500, 501, 502).against(500), 2, "b c", "a b c d e")
 
 	l.Retire("c")
-	play("a retired expert is off the list", Round{}, 0, "b", "a b d e")
+	play("a retired model is off the list", Round{}, 0, "b", "a b d e")
 	l.Retire("a", "d", "e")
 	play("so is the last one left", Round{}, 0, "", "b")
 
 	l = mustNew(t, l.Settings())
-	play("with no width there is no measure", roundOf("a b c", 0, 0, 5).against(0), 0, "", "a b c")
+	play("an idle series has the width 1", roundOf("a b c d e", 0, 0, 0, 3, 2e9).against(0), 1, "e", "a b c d")
+	l = mustNew(t, l.Settings())
+	play("a flat one has its size", roundOf("a b c d e", 50, 50, 50, 200, 201).against(50), 1, "e", "a b c d")
+}
+
+func TestTheFirstModelOfANightIsGuarded(t *testing.T) {
+	l, weights := mustNew(t, Settings{Forecasts: true, Guard: On, OpenRounds: 5}), make([]float64, 1)
+	for _, actual := range []float64{400, 410, 405} {
+		mustUpdate(t, l, roundOf("a b", 400, 404).against(actual))
+	}
+	if blend, err := l.Blend([]string{"a"}, []float64{4.7e30}, weights); err != nil || !math.IsNaN(blend.Forecast) || weights[0] != -1 {
+		t.Errorf("the blend is %v with the weights %v, and the error %v", blend, weights, err)
+	}
+}
+
+func TestALoneModelIsBelievedOnceTheActualBearsItOut(t *testing.T) {
+	l := mustNew(t, Settings{Forecasts: true, Guard: On})
+	for range 5 {
+		mustUpdate(t, l, roundOf("a", 0).against(0))
+	}
+	if first := mustUpdate(t, l, roundOf("a", 5000).against(5100)); first.Played || !first.GuardMoved || first.SetAside != 1 || !math.IsNaN(first.Forecast) {
+		t.Errorf("the first round at the new level gave %+v", first)
+	}
+	l = unmarshal(t, marshal(t, l))
+	if second := mustUpdate(t, l, roundOf("a", 5050).against(5100)); second.Forecast != 5050 {
+		t.Errorf("the second gave %+v", second)
+	}
+}
+
+func TestAWrongActualDoesNotBlindTheGuard(t *testing.T) {
+	l := mustNew(t, Settings{Forecasts: true, Guard: On})
+	for _, actual := range []float64{400, 410, 405, -9999, 402} {
+		mustUpdate(t, l, roundOf("a b c", 400, 404, 408).against(actual))
+		l = unmarshal(t, marshal(t, l))
+	}
+	if outcome := mustUpdate(t, l, roundOf("a b c", 400, 404, 4000).against(403)); outcome.SetAside != 1 {
+		t.Errorf("ten times the series passed: %+v", outcome)
+	}
 }
 
 func TestStrangersCannotSwellTheState(t *testing.T) {

@@ -2,7 +2,6 @@ package squint
 
 import (
 	"maps"
-	"math"
 	"slices"
 )
 
@@ -26,7 +25,7 @@ type Learner struct {
 // with the experts.
 type extras struct {
 	scout  scout
-	guard  guard
+	guard  listingGuard
 	debias debias
 }
 
@@ -35,7 +34,7 @@ func (e *extras) carriedTo(from, to features) *extras {
 	if !to.has(adaptiveFlag | guardFlag | debiasFlag) {
 		return nil
 	}
-	next, both := &extras{guard: guard{last: math.NaN()}}, from&to
+	next, both := &extras{guard: listingGuard{guard: newGuard()}}, from&to
 	if both.has(adaptiveFlag) {
 		next.scout = e.scout
 	}

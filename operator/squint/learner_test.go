@@ -81,11 +81,11 @@ func TestSkippedRoundsAddNobody(t *testing.T) {
 	for _, round := range []Round{{}, roundOf("a", asleep), roundOf("a", 1).against(asleep)} {
 		outcome := mustUpdate(t, l, round)
 		if outcome.Played || !math.IsNaN(outcome.Loss) || !math.IsNaN(outcome.Forecast) || l.Rounds() != 0 || len(l.Experts()) != 0 {
-			t.Errorf("%v gave %v, and the experts %v", round, outcome, l.Experts())
+			t.Errorf("%v gave %v, and the models %v", round, outcome, l.Experts())
 		}
 	}
 	if leader, regret, bound := l.Regret(); leader != "" || l.Leader() != "" || !math.IsNaN(regret) || !math.IsNaN(bound) {
-		t.Errorf("with no experts, the regret is %q, %v, %v", leader, regret, bound)
+		t.Errorf("with no models, the regret is %q, %v, %v", leader, regret, bound)
 	}
 }
 
@@ -95,7 +95,7 @@ func TestJoiningAndRetiring(t *testing.T) {
 	before := l.Experts()
 	mustUpdate(t, l, roundOf("z a c b", 1, 0.5, 1, 0))
 	if !slices.Equal(l.Experts(), []string{"b", "c", "z", "a"}) || !slices.Equal(before, []string{"b", "c"}) {
-		t.Fatalf("the experts went from %v to %v", before, l.Experts())
+		t.Fatalf("the models went from %v to %v", before, l.Experts())
 	}
 
 	weights := slices.Clone(l.Weights())
@@ -112,7 +112,7 @@ func TestJoiningAndRetiring(t *testing.T) {
 	l = unmarshal(t, marshal(t, l))
 	mustUpdate(t, l, roundOf("b c", 1, 1))
 	if _, regret, _ := l.Regret(); regret != 0 || l.Rounds() != 3 || !near(l.Weights()[1], 2.0/3, 1e-14, 0) {
-		t.Errorf("experts that came back have %v, with regret %v in round %d", l.Weights(), regret, l.Rounds())
+		t.Errorf("models that came back have %v, with regret %v in round %d", l.Weights(), regret, l.Rounds())
 	}
 }
 

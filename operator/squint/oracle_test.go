@@ -119,7 +119,7 @@ func compareAnswer(t *testing.T, l *Learner, outcome Outcome, want answer, toler
 		compare("offset", l.Offset(), want.Offset, 0)
 	}
 	if len(l.Experts()) != len(want.Weights) {
-		t.Fatalf("round %d: experts are %v, want those of %v", want.Round, l.Experts(), want.Weights)
+		t.Fatalf("round %d: models are %v, want those of %v", want.Round, l.Experts(), want.Weights)
 	}
 	for i, name := range l.Experts() {
 		weight := want.Weights[name]

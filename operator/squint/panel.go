@@ -4,6 +4,7 @@ import (
 	"hash/maphash"
 	"math"
 	"math/bits"
+	"slices"
 	"sync/atomic"
 )
 
@@ -71,6 +72,13 @@ func (p *panel) with(names []string) *panel {
 		}
 	}
 	return panelOf(p.settings, names, masses)
+}
+
+// renamed returns the panel on which an expert has a name that no other has.
+func (p *panel) renamed(from, to string) *panel {
+	names := slices.Clone(p.names)
+	names[p.position(from)] = to
+	return panelOf(p.settings, names, p.masses())
 }
 
 // position returns an expert's place in join order, or −1.

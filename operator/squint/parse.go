@@ -12,7 +12,7 @@ func parseAlgorithm(text string) (Algorithm, error) {
 			return Algorithm(a), nil
 		}
 	}
-	return 0, fmt.Errorf("algorithm %.60q is unknown: choose variant, original or adaptive", text)
+	return 0, fmt.Errorf("algorithm %.60q is unknown: choose variant, original, adaptive or rolling", text)
 }
 
 func parseSwitch(name, text string) (Switch, error) {

@@ -64,11 +64,14 @@ func (l *Learner) plausibleExtras() bool {
 		ok = ok && within(g.low, -maxValue, g.high) && g.high <= maxValue && (math.IsNaN(g.last) || within(g.last, g.low, g.high))
 	}
 	if f.has(debiasFlag) {
-		d := &e.debias
-		ok = ok && within(d.rounds, 0, float64(l.rounds)) && within(d.meanError, 0, maxMeanError) &&
-			allWithin(d.trackers[:], -maxTracker, maxTracker) && d.selector.plausible()
+		ok = ok && e.debias.plausible(l.rounds)
 	}
 	return ok
+}
+
+func (d *debias) plausible(rounds int64) bool {
+	return within(d.rounds, 0, float64(rounds)) && within(d.meanError, 0, maxMeanError) &&
+		allWithin(d.trackers[:], -maxTracker, maxTracker) && d.selector.plausible()
 }
 
 func (s *selector) plausible() bool { return within(s.scale, 0, maxScale) && s.tally(nil).plausible() }

@@ -48,8 +48,9 @@ type move struct {
 	toScaled, toUser, discount float64
 }
 
-// play learns from the values in w. Nothing changes until all is checked.
-func (l *Learner) play(w *workspace, round *Round) (Outcome, error) {
+// play learns from the values in w, which are what the guard left of those that
+// were sent. Nothing changes until all is checked.
+func (l *Learner) play(w *workspace, round *Round, sent []float64) (Outcome, error) {
 	s, f := &l.panel.settings, l.panel.features
 	m := mix(w.values, l.column(mixtureColumn))
 	if err := l.check(w, &m, round.Actual); err != nil {
@@ -58,8 +59,15 @@ func (l *Learner) play(w *workspace, round *Round) (Outcome, error) {
 	if round.HasIssued && (!s.Forecasts || s.OpenRounds == 0 || math.Abs(round.Issued) > maxIssued) {
 		return noOutcome(), &RoundError{Kind: BadIssue, Value: round.Issued}
 	}
-	if m.low > m.high || s.Forecasts && math.IsNaN(round.Actual) {
-		return Outcome{Loss: math.NaN(), Forecast: math.NaN(), SetAside: len(w.wild)}, nil
+	skipped := Outcome{Loss: math.NaN(), Forecast: math.NaN(), SetAside: len(w.wild)}
+	if s.Forecasts && math.IsNaN(round.Actual) {
+		return skipped, nil
+	}
+	if m.low > m.high {
+		if f.has(guardFlag) {
+			skipped.GuardMoved = l.extras.guard.reconsider(round.Actual, sent)
+		}
+		return skipped, nil
 	}
 	m.confine()
 
@@ -83,18 +91,34 @@ func (l *Learner) play(w *workspace, round *Round) (Outcome, error) {
 			l.extras.debias.learn(&j, m.above)
 		}
 	}
-	l.rounds++
 	l.teachTop(w, &m, slope, scoutGap)
 	if f.has(retiringFlag) {
 		l.retireSleepers(w)
 	}
-	if l.extras != nil {
-		if f.has(guardFlag) {
-			l.extras.guard.note(w, l.panel, round)
-		}
-		l.publish()
-	}
+	l.endRound(w, round, sent)
 	return outcome, nil
+}
+
+// endRound counts a round as played, and shows its actual to the guard and the offset.
+func (l *Learner) endRound(w *workspace, round *Round, sent []float64) {
+	before := l.rounds
+	l.rounds++
+	if l.extras == nil {
+		return
+	}
+	believed := round.Actual
+	if l.panel.features.has(guardFlag) {
+		// The believed value is also the next round's vote, since format 2
+		// requires that to lie within the range.
+		g := &l.extras.guard
+		believed = g.believed(w, round.Actual, sent, before)
+		g.see(believed)
+		g.note(w, l.panel, round)
+	}
+	if l.panel.features.has(debiasFlag) && believed < 0 {
+		l.extras.debias.negative = true
+	}
+	l.publish()
 }
 
 // score returns the forecast that users were given and its loss. Unless it
@@ -103,7 +127,7 @@ func (l *Learner) play(w *workspace, round *Round) (Outcome, error) {
 func (l *Learner) score(w *workspace, round *Round, m *mixture, j *judge) (forecast, loss float64, err error) {
 	s, offset, largest := j.settings, 0.0, m.largest()
 	if l.panel.features.has(debiasFlag) {
-		offset, largest = l.Offset(), largest+l.extras.debias.largest()
+		offset, largest = l.extras.debias.offsetFor(m.mean()), largest+l.extras.debias.largest()
 	}
 	own := j.miss(m.above)
 	forecast, miss := m.mean()+offset, j.miss(m.above+offset)

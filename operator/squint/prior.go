@@ -46,7 +46,7 @@ func parsePrior(text string) (map[string]float64, error) {
 			return nil, fmt.Errorf(`prior is not understood at %.60q: give NAME=MASS items, such as a=2,b=1, with "double quotes" around a name that holds a comma`, text)
 		}
 		if _, seen := prior[name]; seen {
-			return nil, fmt.Errorf("prior names %.60q twice: give each expert one mass", name)
+			return nil, fmt.Errorf("prior names %.60q twice: give each model one mass", name)
 		}
 		if err := validateMass(name, mass); err != nil {
 			return nil, err

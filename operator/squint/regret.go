@@ -140,6 +140,12 @@ func (l *Learner) bound(variance, mass float64) float64 {
 	if l.panel.features.has(adaptiveFlag) {
 		share /= 1 + scoutOdds
 	}
-	c := (0.5 + math.Log(float64(l.rounds)+1) + l.slack) / share
-	return l.scale*(math.Sqrt(2*variance)*(1+math.Sqrt(2*math.Log(c)))+5*math.Log(1+2*c)) + l.excess*excessMargin
+	return l.scale*guarantee(variance, share, l.rounds, l.slack) + l.excess*excessMargin
+}
+
+// guarantee returns the most that the regret can be, in units of the scale, against
+// experts that have this share of the prior mass.
+func guarantee(variance, share float64, rounds int64, slack float64) float64 {
+	c := (0.5 + math.Log(float64(rounds)+1) + slack) / share
+	return math.Sqrt(2*variance)*(1+math.Sqrt(2*math.Log(c))) + 5*math.Log(1+2*c)
 }

@@ -35,20 +35,26 @@ type Outcome struct {
 	Forecast float64
 	// SetAside counts the forecasts that the guard left out.
 	SetAside int
+	// GuardMoved says that a skipped round changed the learner all the same. The
+	// guard had set every forecast aside, the actual bore one out, and so the
+	// guard's range has grown.
+	GuardMoved bool
 }
 
 func noOutcome() Outcome { return Outcome{Loss: math.NaN(), Forecast: math.NaN()} }
 
-// Update plays one round. An error is a [*RoundError]. After an error or a
-// skipped round, nothing has changed. Update keeps none of the round's slices.
+// Update plays one round. An error in the round is a [*RoundError]. After an error or a
+// skipped round, nothing has changed, unless [Outcome.GuardMoved] says so.
+// Update keeps none of the round's slices.
 func (l *Learner) Update(round Round) (Outcome, error) {
 	w := borrowWorkspace()
 	defer w.release()
+	sent := round.Values // admit replaces them with what the guard lets through
 	next, err := l.admit(w, &round)
 	if err != nil {
 		return noOutcome(), err
 	}
-	outcome, err := next.play(w, &round)
+	outcome, err := next.play(w, &round, sent)
 	if outcome.Played && next != l {
 		*l = *next
 	}
@@ -62,9 +68,12 @@ func (l *Learner) admit(w *workspace, round *Round) (*Learner, error) {
 	if len(round.Experts) != len(round.Values) {
 		return nil, &RoundError{Kind: Mismatch}
 	}
+	if l.panel.features.has(rollingFlag) {
+		return nil, errRolling
+	}
 	w.wild = w.wild[:0]
 	if l.panel.features.has(guardFlag) {
-		round.Values = l.extras.guard.screen(w, round.Values)
+		round.Values = l.extras.guard.screen(w, round.Values, l.rounds)
 	}
 	if err := w.arrange(l.panel, round); err != nil || len(w.strangers) == 0 {
 		return l, err

@@ -15,13 +15,16 @@ const (
 	// Original is Koolen and van Erven's Squint, with a variance per expert.
 	Original
 	// Adaptive is the variant with one more expert to follow: a blend of faster
-	// Squints with several memories. It forecasts best.
+	// Squints with several memories.
 	Adaptive
+	// Rolling is for forecasts that are made again as their round comes nearer. Its
+	// learner is a [RollingLearner]. A [Learner] can only hold such settings.
+	Rolling
 )
 
-var algorithmNames = [...]string{Variant: "variant", Original: "original", Adaptive: "adaptive"}
+var algorithmNames = [...]string{Variant: "variant", Original: "original", Adaptive: "adaptive", Rolling: "rolling"}
 
-// String returns "variant", "original" or "adaptive".
+// String returns "variant", "original", "adaptive" or "rolling".
 func (a Algorithm) String() string {
 	if int(a) < len(algorithmNames) {
 		return algorithmNames[a]
@@ -57,24 +60,34 @@ type Settings struct {
 	Forecasts bool
 	// Loss scores forecasts. It has no effect without Forecasts.
 	Loss Loss
-	// Guard sets wild forecasts aside. By default it is on only under Adaptive.
+	// Guard sets wild forecasts aside. By default it is on under Adaptive and Rolling.
 	// It has no effect without Forecasts.
 	Guard Switch
 	// Debias learns an offset for the error that all forecasts share. It has no
 	// effect without Forecasts.
 	Debias bool
 	// OpenRounds, up to 10,000, is how many rounds a live stream keeps for their
-	// actuals. Above 0, the learner accepts [Round.Issued].
+	// actuals. Above 0, the learner accepts [Round.Issued]. Under Rolling, 0 means 1,000.
 	OpenRounds int
 	// RetireAfter, unless it is 0, retires an expert that was asleep or set aside
 	// in so many played rounds in a row.
 	RetireAfter int
+	// Intervals, only under Rolling, are percentages such as 80 and 95. Their ends are
+	// estimated from past errors, where no expert forecasts those quantiles.
+	Intervals []float64
+	// Shadow, only under Rolling, names the experts that are scored and never blended.
+	Shadow []string
 }
+
+// Live reports whether forecasts come before their actuals.
+func (s Settings) Live() bool { return s.OpenRounds > 0 || s.Algorithm == Rolling }
 
 // Guarded reports whether the guard is in effect.
 func (s Settings) Guarded() bool { return s.Forecasts && s.guardIsOn() }
 
-func (s Settings) guardIsOn() bool { return s.Guard == On || s.Guard == 0 && s.Algorithm == Adaptive }
+func (s Settings) guardIsOn() bool { return s.Guard == On || s.Guard == 0 && s.guardsByDefault() }
+
+func (s Settings) guardsByDefault() bool { return s.Algorithm == Adaptive || s.Algorithm == Rolling }
 
 // Debiased reports whether an offset is learned.
 func (s Settings) Debiased() bool { return s.Forecasts && s.Debias }
@@ -88,12 +101,12 @@ func (s Settings) AtQuantile(tau float64) Settings {
 
 // SettingNames returns the names that [Settings.Set] and [Settings.Get] know.
 func SettingNames() []string {
-	return []string{"algorithm", "loss-range", "discount", "prior", "loss", "guard", "debias", "open-rounds", "retire-after"}
+	return []string{"algorithm", "loss-range", "discount", "prior", "loss", "guard", "debias", "open-rounds", "retire-after", "intervals", "shadow"}
 }
 
 // Set changes one setting, given as text:
 //
-//	algorithm     variant, original or adaptive
+//	algorithm     variant, original, adaptive or rolling
 //	loss-range    LO:HI or auto
 //	discount      a number in (0,1]
 //	prior         a=2,b=1, with double quotes around a name that holds a comma
@@ -102,6 +115,8 @@ func SettingNames() []string {
 //	debias        on or off
 //	open-rounds   a whole number from 0 to 10000
 //	retire-after  a whole number of rounds, or 0 for never
+//	intervals     percentages, such as 80,95, or none
+//	shadow        names between commas, quoted as in a prior, or none
 //
 // On an error nothing changes. The Prior map is replaced, never edited.
 func (s *Settings) Set(name, value string) error {
@@ -128,6 +143,10 @@ func (s *Settings) Set(name, value string) error {
 		next.OpenRounds, err = openRounds.parse(text)
 	case "retire-after":
 		next.RetireAfter, err = retireAfter.parse(text)
+	case "intervals":
+		next.Intervals, err = parseIntervals(text)
+	case "shadow":
+		next.Shadow, err = parseShadow(text)
 	default:
 		err = fmt.Errorf("there is no setting %.60q: the settings are %s", name, strings.Join(SettingNames(), ", "))
 	}
@@ -160,6 +179,10 @@ func (s Settings) Get(name string) string {
 		return strconv.Itoa(s.OpenRounds)
 	case "retire-after":
 		return strconv.Itoa(s.RetireAfter)
+	case "intervals":
+		return formatIntervals(sortedSet(s.Intervals))
+	case "shadow":
+		return formatShadow(sortedSet(s.Shadow))
 	}
 	return ""
 }
@@ -167,8 +190,8 @@ func (s Settings) Get(name string) string {
 // Validate reports the first setting that [New] would refuse.
 func (s Settings) Validate() error {
 	s = s.canonical()
-	if s.Algorithm > Adaptive {
-		return fmt.Errorf("algorithm %d is unknown: choose variant, original or adaptive", s.Algorithm)
+	if s.Algorithm > Rolling {
+		return fmt.Errorf("algorithm %d is unknown: choose variant, original, adaptive or rolling", s.Algorithm)
 	}
 	if s.Guard > Off {
 		return fmt.Errorf("guard %d is unknown: choose on or off", s.Guard)
@@ -177,6 +200,9 @@ func (s Settings) Validate() error {
 		return err
 	}
 	if err := openRounds.validate(s.OpenRounds); err != nil {
+		return err
+	}
+	if err := s.validateRolling(); err != nil {
 		return err
 	}
 	if err := s.Range.validate(); err != nil {
@@ -209,6 +235,9 @@ func (s Settings) canonical() Settings {
 	if s.Discount == 0 {
 		s.Discount = 1
 	}
+	if s.Algorithm == Rolling && s.OpenRounds == 0 {
+		s.OpenRounds = RollingOpenRounds
+	}
 	return s
 }
 
@@ -219,8 +248,9 @@ func (s Settings) inEffect() Settings {
 	if !s.Forecasts {
 		s.Guard, s.Debias = Off, false
 	}
-	if s.guardIsOn() == (s.Algorithm == Adaptive) {
+	if s.guardIsOn() == s.guardsByDefault() {
 		s.Guard = 0
 	}
+	s.Intervals, s.Shadow = sortedSet(s.Intervals), sortedSet(s.Shadow)
 	return s.canonical()
 }

@@ -52,7 +52,7 @@ func TestSetAndGet(t *testing.T) {
 	for _, name := range SettingNames() {
 		defaults = append(defaults, Settings{}.Get(name))
 	}
-	if got := strings.Join(defaults, "|"); got != "variant|0:1|1||squared|off|off|0|0" {
+	if got := strings.Join(defaults, "|"); got != "variant|0:1|1||squared|off|off|0|0||" {
 		t.Errorf("the defaults are %s", got)
 	}
 	if got := (Settings{Forecasts: true, Range: Range{Hi: 9}}).Get("loss-range"); got != "auto" {
@@ -81,7 +81,7 @@ func TestSetLeavesASharedPriorAlone(t *testing.T) {
 
 func TestNewRefusesBadSettings(t *testing.T) {
 	for _, s := range []Settings{
-		{Algorithm: 3}, {Guard: 3}, {OpenRounds: -1}, {Range: Range{Lo: 1}}, {Discount: math.NaN()}, {Discount: 2}, {Prior: map[string]float64{"a": 0}},
+		{Algorithm: 4}, {Intervals: []float64{80}}, {Algorithm: Rolling, Intervals: []float64{100}}, {Guard: 3}, {OpenRounds: -1}, {Range: Range{Lo: 1}}, {Discount: math.NaN()}, {Discount: 2}, {Prior: map[string]float64{"a": 0}},
 	} {
 		if _, err := New(s); err == nil {
 			t.Errorf("%+v is accepted", s)

@@ -1,5 +1,7 @@
 package squint
 
+import "math"
+
 const (
 	// A fast Squint counts regrets this many times over, which is beyond what
 	// the proof allows.
@@ -35,6 +37,20 @@ func (t tally) learnFast(scale *float64, discount float64, values []float64, m *
 	t.learn(values, m.low, m.above, toScaled, shrink, fastFloor)
 }
 
+// learnGaps plays a round as a fast Squint, in which each player's regret is slope·gap.
+func (t tally) learnGaps(scale *float64, discount, slope float64, gaps []float64) {
+	// Against a mean of 0, a value is its gap negated.
+	m := mixture{high: largestSize(gaps)}
+	t.learnFast(scale, discount, gaps, &m, -slope)
+}
+
+func largestSize(numbers []float64) (largest float64) {
+	for _, x := range numbers {
+		largest = max(largest, math.Abs(x))
+	}
+	return largest
+}
+
 // A selector is a fast Squint over one vector of players.
 type selector struct {
 	weights, scaled, variances [lanes]float64
@@ -47,7 +63,5 @@ func (s *selector) tally(prior []float64) tally {
 
 // learn gives each player the regret slope·gap.
 func (s *selector) learn(prior []float64, discount, slope float64, gaps *[lanes]float64) {
-	// Against a mean of 0, a value is its gap negated.
-	m := mixture{high: max(gaps[0], -gaps[0], gaps[1], -gaps[1], gaps[2], -gaps[2], gaps[3], -gaps[3])}
-	s.tally(prior).learnFast(&s.scale, selectorMemory*discount, gaps[:], &m, -slope)
+	s.tally(prior).learnGaps(&s.scale, selectorMemory*discount, slope, gaps[:])
 }

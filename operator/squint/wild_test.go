@@ -192,7 +192,7 @@ func TestResultsDependOnlyOnTheRounds(t *testing.T) {
 			if fmt.Sprint(got) != fmt.Sprint(want) || !bytes.Equal(after, marshal(t, quiet)) || !slices.Equal(busy.Weights(), quiet.Weights()) || busy.Offset() != quiet.Offset() {
 				t.Fatalf("round %d: got %v and %v, want %v and %v", number, got, busy.Weights(), want, quiet.Weights())
 			}
-			if !bytes.Equal(marshal(t, original), before) || !got.Played && !bytes.Equal(after, before) {
+			if !bytes.Equal(marshal(t, original), before) || !got.Played && got.GuardMoved == bytes.Equal(after, before) {
 				t.Fatalf("round %d changed a learner that did not play it", number)
 			}
 		}

@@ -17,6 +17,8 @@ type workspace struct {
 	tame      []float64 // the round's values, with NaN for those set aside
 	wild      []int     // the places of those in the round
 	names     []string  // their names, while they are compared with the last round's
+	ones      []float64 // never written to
+	lineup    lineup    // a RollingLearner's
 }
 
 var workspaces = sync.Pool{New: func() any { return new(workspace) }}
@@ -25,9 +27,18 @@ func borrowWorkspace() *workspace { return workspaces.Get().(*workspace) }
 
 func (w *workspace) release() { workspaces.Put(w) }
 
+// onesOf returns a read-only column of ones.
+func (w *workspace) onesOf(width int) []float64 {
+	for len(w.ones) < width {
+		w.ones = append(w.ones, 1)
+	}
+	return w.ones[:width]
+}
+
 // fit sizes the workspace for a panel. The contents are undefined afterwards.
-func (w *workspace) fit(p *panel) {
-	width := p.width
+func (w *workspace) fit(p *panel) { w.fitWidth(p.width) }
+
+func (w *workspace) fitWidth(width int) {
 	if width == len(w.values) {
 		return
 	}

@@ -119,7 +119,7 @@ func (g *guarded) testACLsOfRequests(t *testing.T, without func(*testing.T, stri
 		}
 	}
 
-	for _, line := range []string{"state change --all --discount=0.5", "state rename a b --all", "state publish --all", "state prune --idle=1ms --delete"} {
+	for _, line := range []string{"state change --all --discount=0.5", "state rename a b --all", "state discard --above=1000000 --all", "state publish --all", "state prune --idle=1ms --delete"} {
 		words := strings.Fields(line)
 		succeed(old, documented(t, words[0]+" "+words[1]), append(words, ofOld...))
 	}

@@ -29,6 +29,7 @@ func TestStrictCluster(t *testing.T) {
 		r.flags = []string{"--replication-factor=1", "--compression=none", "--transaction-timeout=6s"}
 		r.underQuota("producer_byte_rate", 256<<10, 2000)
 	})
+	t.Run("a heavy stream", func(t *testing.T) { newRig(t, brokers).heavyStream() })
 }
 
 func (r *rig) tooFewBrokers() {

@@ -97,10 +97,11 @@ func TestDiskFull(t *testing.T) {
 }
 
 // With many streams, a restore writes tables of its own making.
-func TestTheReleaseOpensAFolderThatWasRestoredInBulk(t *testing.T) {
+func TestTheFirstReleaseOpensAFolderThatWasRestoredInBulk(t *testing.T) {
 	t.Parallel()
 	const streams = 8000
 	r := releasedRig(t, testkit.Binary(t))
+	r.Blends = "" // The first release has no such topic.
 	r.partitions, r.workload = 1, witness.NewWorkload(*seed, streams)
 	p := r.add().start()
 	r.send(3 * streams)
@@ -115,7 +116,7 @@ func TestTheReleaseOpensAFolderThatWasRestoredInBulk(t *testing.T) {
 		t.Fatalf("the restore left only the tables %v", tables)
 	}
 
-	r.binary, r.AnyDetail = releasedBinary(t), true
+	r.binary, r.AnyDetail = firstRelease(t), true
 	p.start()
 	r.send(streams)
 	r.drain()

@@ -47,7 +47,10 @@ type tally struct {
 
 	mu             sync.Mutex
 	faults, rounds int
-	lines          []string
+	// These count the messages that changed a rolling stream, the commands that were
+	// carried out, and the API's answers that were compared with an undisturbed run.
+	rolling, commands, reads int
+	lines                    []string
 }
 
 // TestLong deals most of its faults on one broker, since three leave a small
@@ -62,7 +65,8 @@ func TestLong(t *testing.T) {
 	for _, line := range run.lines {
 		t.Log(line)
 	}
-	t.Logf("seed %d: %d faults over %d rounds, in %v", *seed, run.faults, run.rounds, time.Since(started).Round(time.Second))
+	t.Logf("seed %d: %d faults over %d rounds, with %d messages to rolling streams, %d commands and %d answers of the API, in %v",
+		*seed, run.faults, run.rounds, run.rolling, run.commands, run.reads, time.Since(started).Round(time.Second))
 	if faults, rounds := scaled(1000), scaled(1_000_000); run.faults < faults || run.rounds < rounds {
 		t.Errorf("want at least %d faults and %d rounds", faults, rounds)
 	}
@@ -91,7 +95,7 @@ func (run *tally) oneBroker(t *testing.T) {
 		})
 	}
 	beside("upgraded", func(r *longRig) []kind {
-		r.upgradeFromTheRelease()
+		r.upgradeThroughTheReleases()
 		return nil
 	})
 	beside("every round", func(r *longRig) []kind {

@@ -64,7 +64,8 @@ func must(t *testing.T, err error) {
 }
 
 // override joins parts of a command line, in which a later flag replaces an
-// earlier one of the same name, unless it is a list. squint refuses to guess.
+// earlier one of the same name, unless it is a list. The latest release refuses
+// a flag that is given twice.
 func override(parts ...[]string) []string {
 	var options [][]string // a flag with its value, or the words before the flags
 	for _, word := range slices.Concat(parts...) {

@@ -17,6 +17,12 @@ import (
 	"github.com/squintstream/squintstream/internal/testing/witness"
 )
 
+func firstRelease(t *testing.T) string {
+	binary, err := testkit.FirstRelease()
+	must(t, err)
+	return binary
+}
+
 func releasedBinary(t *testing.T) string {
 	binary, err := testkit.Released()
 	must(t, err)
@@ -26,7 +32,12 @@ func releasedBinary(t *testing.T) string {
 // releasedRig returns a rig that asks for nothing that the release lacks.
 func releasedRig(t *testing.T, binary string) *rig {
 	r := newRig(t, sharedBrokers(t))
-	r.binary, r.Blends, r.workload = binary, "", witness.NewWorkload(*seed, 200)
+	r.binary, r.workload = binary, witness.NewWorkload(*seed, 200)
+	if binary == firstRelease(t) {
+		r.Blends = ""
+	} else {
+		r.workload.AddSteadyLive()
+	}
 	return r
 }
 
@@ -42,23 +53,54 @@ func (r *rig) transcript(topic string) map[int32][]string {
 	return lines
 }
 
-func TestTheReleaseRefusesALaterExport(t *testing.T) {
+func TestTheFirstReleaseRefusesALaterExport(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, sharedBrokers(t))
 	r.add().start()
 	r.send(100)
 	r.drain()
-	said, err := exec.Command(releasedBinary(t), append([]string{"state", "import", r.export(), "--partitioner=keep", "--offsets=export"}, r.brokerFlags()...)...).CombinedOutput()
-	if err == nil || !containsAll(string(said), "format 2", "use the version that wrote it") {
+	said, err := exec.Command(firstRelease(t), append([]string{"state", "import", r.export(), "--partitioner=keep", "--offsets=export"}, r.brokerFlags()...)...).CombinedOutput()
+	if err == nil || !containsAll(string(said), "format 3", "use the version that wrote it") {
 		t.Errorf("the import ended with %v: %s", err, said)
 	}
 }
 
-// The witness runs today's step, so the measure here is the release itself,
-// undisturbed on the same input.
+func TestTheReleaseParksAtARollingStreamAndLosesNothing(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, sharedBrokers(t))
+	r.partitions = 1
+	p := r.launch(1).replicas[0]
+	r.send(500)
+	r.drain()
+	p.stop()
+
+	// From the changelog it parks at once. From the folder, it parks at the stream's next message.
+	must(t, r.Produce(patient(t), []*kgo.Record{{Key: []byte("stream-7"), Value: []byte(`{"round":1,"a":1}`)}}))
+	r.send(50)
+	for _, old := range []*replica{r.add(), p} {
+		old.binary = releasedBinary(t)
+		awaitLog(t, old.start().Process, "msg=parked", "cause=unreadable_state", "format 3", "run the version that wrote it")
+		old.kill()
+	}
+	p.binary = ""
+	p.start()
+	r.verify()
+}
+
+func TestTakingTurnsWithTheFirstRelease(t *testing.T) {
+	t.Parallel()
+	takeTurns(t, firstRelease(t))
+}
+
 func TestTakingTurnsWithTheRelease(t *testing.T) {
 	t.Parallel()
-	released, current := releasedBinary(t), testkit.Binary(t)
+	takeTurns(t, releasedBinary(t))
+}
+
+// The witness runs today's step, so the measure here is the release itself,
+// undisturbed on the same input.
+func takeTurns(t *testing.T, released string) {
+	current := testkit.Binary(t)
 	r := releasedRig(t, released)
 	p := r.launch(1).replicas[0]
 	killMidTransaction := func() { p.freezeMidTransaction(); p.kill() }
@@ -88,7 +130,11 @@ func TestTakingTurnsWithTheRelease(t *testing.T) {
 	alone.Input = r.Input
 	alone.add().start()
 	alone.drain()
-	for ours, theirs := range map[string]string{r.Output: alone.Output, r.DeadLetters(): alone.DeadLetters()} {
+	topics := map[string]string{r.Output: alone.Output, r.DeadLetters(): alone.DeadLetters()}
+	if r.Blends != "" {
+		topics[r.Blends] = alone.Blends
+	}
+	for ours, theirs := range topics {
 		want := alone.transcript(theirs)
 		if diff := cmp.Diff(want, r.transcript(ours)); diff != "" || len(want) != r.partitions {
 			t.Errorf("%s (-the release alone +taking turns):\n%.3000s", ours, diff)

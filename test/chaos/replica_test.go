@@ -27,7 +27,8 @@ type replica struct {
 	cmd            *exec.Cmd
 	binary         string // if not the rig's
 	stateDir, http string
-	up             bool // whether the test expects the process to be running
+	api            string // if it serves one
+	up             bool   // whether the test expects the process to be running
 }
 
 // add returns a new replica that is not yet started.
@@ -46,11 +47,17 @@ func (r *rig) add() *replica {
 	return p
 }
 
+// addAPI has the replica serve the API from its next start on.
+func (p *replica) addAPI() { p.api = fmt.Sprint("127.0.0.1:", testkit.FreePort(p.rig.t)) }
+
 // folder is where Pebble keeps its files.
 func (p *replica) folder() string { return filepath.Join(p.stateDir, p.rig.ID) }
 
 func (p *replica) arguments(flags ...string) []string {
 	r := p.rig
+	if p.api != "" {
+		flags = append(flags, "--api", p.api)
+	}
 	return override([]string{cmp.Or(p.binary, r.binary), "run", "--state-dir", p.stateDir, "--http", p.http}, r.brokerFlags(), r.topicFlags(), r.flags, flags)
 }
 

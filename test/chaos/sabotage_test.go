@@ -65,19 +65,20 @@ func TestSabotage(t *testing.T) {
 			{"operator/epoch.go", `go func() { e.outcome <- e.committer.commit(ctx, txn) }()`, `
 				second := e.begin(0)
 				second.checkpoint = txn.checkpoint
+				second.checkpoint.AddTo(second.states)
 				txn.checkpoint.Next -= min(txn.checkpoint.Next, int64(txn.messages))
 				go func() {
 					err := e.committer.commit(ctx, txn)
 					if err == nil {
-						err = e.committer.commit(ctx, second)
-						txn.states, txn.checkpoint = second.states, second.checkpoint
+						err = e.committer.transact(ctx, second)
+						txn.states = second.states
 					}
 					e.outcome <- err
 				}()`},
 		}, (*rig).crashes, doubled},
 		{"a save that leaves streams out", []edit{
 			// The position is stored with only the streams that are new.
-			{"internal/changelog/cache.go", `c.shelf.ofSave(c.begun)`, `c.shelf.ofSave(c.begun)
+			{"internal/state/changelog/cache.go", `c.table.ofSave(c.savesBegun)`, `c.table.ofSave(c.savesBegun)
 				for i := len(records) - 1; i >= 0; i-- {
 					if !records[i].New && !records[i].deleted {
 						records = append(records[:i], records[i+1:]...)

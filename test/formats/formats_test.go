@@ -16,11 +16,12 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/backup"
-	"github.com/squintstream/squintstream/internal/changelog"
+	"github.com/squintstream/squintstream/internal/admin/backup"
+	"github.com/squintstream/squintstream/internal/admin/snapshot"
 	"github.com/squintstream/squintstream/internal/kafka"
+	"github.com/squintstream/squintstream/internal/kafka/topics"
+	"github.com/squintstream/squintstream/internal/state/changelog"
 	"github.com/squintstream/squintstream/internal/testing/witness"
-	"github.com/squintstream/squintstream/internal/topics"
 )
 
 var (
@@ -58,8 +59,8 @@ func TestEveryReleasedFormatContinues(t *testing.T) {
 					t.Errorf("the folder was not used as it is:\n%s", log)
 				}
 
-				compare(s, s.app.Output, filepath.Join(dir, weightsFile), codec.DecodeWeights)
-				compare(s, s.app.Blends, filepath.Join(dir, blendsFile), codec.DecodeBlends)
+				compare(s, s.app.Output, filepath.Join(dir, weightsFile), codec.DecodeWeights, correctWeights)
+				compare(s, s.app.Blends, filepath.Join(dir, blendsFile), codec.DecodeBlends, correctBlend)
 			})
 		}
 	}
@@ -142,11 +143,11 @@ func TestWrite(t *testing.T) {
 	save(beforeFile, before)
 	save(changelogFile, s.dump(s.app.Changelog()))
 	s.must(os.CopyFS(filepath.Join(*writeTo, folderName), os.DirFS(s.stateDir)))
-	snapshot, err := backup.FromKafka(t.Context(), s.dial(), names.App)
+	committed, err := snapshot.FromKafka(t.Context(), s.dial(), names.App)
 	s.must(err)
-	defer snapshot.Close()
+	defer committed.Close()
 	var export bytes.Buffer
-	s.must(snapshot.Export(&export))
+	s.must(backup.Export(&export, committed))
 	s.must(os.WriteFile(filepath.Join(*writeTo, exportFile), export.Bytes(), 0o644))
 
 	s.learn(workload.Take(200))
@@ -154,7 +155,7 @@ func TestWrite(t *testing.T) {
 	weights := since(answered, s.dump(s.app.Output))
 	save(weightsFile, weights)
 	save(blendsFile, since(blended, s.dump(s.app.Blends)))
-	s.must(snapshot.Each(func(e backup.Entry) error {
+	s.must(committed.Each(func(e snapshot.Entry) error {
 		if !slices.ContainsFunc(weights, func(r record) bool { return string(r.Key) == e.Stream }) {
 			t.Errorf("the later input leaves the state of stream %q untested", e.Stream)
 		}

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"os"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -17,7 +18,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/squintstream/squintstream/internal/embedded"
+	"github.com/squintstream/squintstream/internal/kafka/embedded"
 	"github.com/squintstream/squintstream/internal/testing/witness"
 	"github.com/squintstream/squintstream/operator"
 	"github.com/squintstream/squintstream/operator/client"
@@ -116,7 +117,7 @@ func (s *site) load(path string) (records []*kgo.Record) {
 
 // compare checks a topic against the answers in a file, which may be absent if
 // there are none. A tombstone has no rows.
-func compare[Row any](s *site, topic, path string, decode func([]byte) ([]Row, error)) {
+func compare[Row any](s *site, topic, path string, decode func([]byte) ([]Row, error), correct func(stream string, want, got *Row)) {
 	var got, want []*kgo.Record
 	s.must(s.app.Read(s.Context(), topic, func(r *kgo.Record) { got = append(got, r) }))
 	if _, err := os.Stat(path); err == nil || topic == s.app.Output {
@@ -135,8 +136,15 @@ func compare[Row any](s *site, topic, path string, decode func([]byte) ([]Row, e
 		}
 		return answers
 	}
+	wantRows, gotRows := bySource(want), bySource(got)
+	for source, rows := range wantRows {
+		stream, _, _ := strings.Cut(source, "@")
+		for i := range min(len(rows), len(gotRows[source])) {
+			correct(stream, &rows[i], &gotRows[source][i])
+		}
+	}
 	// Another build or CPU may round differently.
-	if diff := cmp.Diff(bySource(want), bySource(got), cmpopts.EquateApprox(1e-9, 1e-12), cmpopts.EquateNaNs()); diff != "" || len(got) != len(want) {
+	if diff := cmp.Diff(wantRows, gotRows, cmpopts.EquateApprox(1e-9, 1e-12), cmpopts.EquateNaNs()); diff != "" || len(got) != len(want) {
 		s.Errorf("%d answers on %s, want %d:\n%s", len(got), topic, len(want), diff)
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"sync/atomic"
 	"time"
 
@@ -30,6 +31,7 @@ const startTimeout = 5 * time.Minute
 // tuned for quick tests.
 type Options struct {
 	Brokers int               // Three survive the loss of any one.
+	Host    string            // The plain listeners' address, inside a test's own network namespace. Empty is loopback.
 	Port    int               // Broker i listens on Port+i. 0 takes free ports.
 	Config  map[string]string // Broker properties, which override this package's.
 	HeapMiB int               // For each broker: 512, or 1024 under Production.
@@ -79,7 +81,7 @@ func Start(ctx context.Context, options Options) (*Cluster, error) {
 
 func (c *Cluster) start(ctx context.Context) error {
 	for id := range cmp.Or(c.options.Brokers, 1) {
-		n, err := newNode(id, c.options.Port)
+		n, err := newNode(id, c.options.Host, c.options.Port)
 		if err != nil {
 			return err
 		}
@@ -87,7 +89,7 @@ func (c *Cluster) start(ctx context.Context) error {
 	}
 	c.voters = c.nodes
 	if c.options.ControllerApart {
-		n, err := newNode(len(c.nodes), 0)
+		n, err := newNode(len(c.nodes), "", 0)
 		if err != nil {
 			return err
 		}
@@ -97,7 +99,7 @@ func (c *Cluster) start(ctx context.Context) error {
 	if c.java, err = testkit.Tool("java"); err != nil {
 		return err
 	}
-	if c.classpath, err = testkit.Classpath(source("pom.xml"), release()); err != nil {
+	if c.classpath, err = Classpath(); err != nil {
 		return err
 	}
 	dir, remove, err := testkit.TempDir("squint-kafka-")
@@ -129,6 +131,9 @@ func (c *Cluster) start(ctx context.Context) error {
 	return group.Wait()
 }
 
+// Classpath returns the class path of Kafka's jars, and fetches them on first use.
+func Classpath() (string, error) { return testkit.Classpath(source("pom.xml"), release()) }
+
 func source(name string) string {
 	return filepath.Join(testkit.Root(), "internal/testing/apachekafka", name)
 }
@@ -155,7 +160,7 @@ func (c *Cluster) all() []*node {
 	return c.nodes
 }
 
-func newNode(id, firstPort int) (*node, error) {
+func newNode(id int, host string, firstPort int) (*node, error) {
 	n := &node{id: id}
 	for _, addr := range []*string{&n.plain, &n.controller, &n.mutualTLS, &n.sasl} {
 		port, err := testkit.NextPort()
@@ -164,11 +169,12 @@ func newNode(id, firstPort int) (*node, error) {
 		}
 		*addr = loopback(port)
 	}
-	if firstPort == 0 {
-		return n, nil
+	_, port, _ := net.SplitHostPort(n.plain)
+	if firstPort != 0 {
+		port = strconv.Itoa(firstPort + id)
 	}
+	n.plain = net.JoinHostPort(cmp.Or(host, "127.0.0.1"), port)
 	// Another broker on the port would otherwise pass for ours.
-	n.plain = loopback(firstPort + id)
 	listener, err := net.Listen("tcp", n.plain)
 	if err != nil {
 		return nil, err

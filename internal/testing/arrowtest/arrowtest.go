@@ -5,6 +5,7 @@ package arrowtest
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"strings"
 
@@ -48,6 +49,30 @@ func Record(columns ...Column) arrow.Record {
 
 // Message returns a stream with one batch of columns.
 func Message(columns ...Column) []byte { return Stream([]arrow.Record{Record(columns...)}) }
+
+// WithPandasIndex is Message with pandas' metadata. The index is the items of its JSON list index_columns.
+func WithPandasIndex(index string, columns ...Column) []byte {
+	record := Record(columns...)
+	metadata := arrow.MetadataFrom(map[string]string{"pandas": `{"index_columns": [` + index + `]}`})
+	schema := arrow.NewSchema(record.Schema().Fields(), &metadata)
+	return Stream([]arrow.Record{array.NewRecord(schema, record.Columns(), -1)})
+}
+
+// Forecasts returns a message with a column for each model, and a row for each
+// round from the first to before the last. It names each model only once.
+func Forecasts(from, to int, models ...string) []byte {
+	var rounds strings.Builder
+	for round := from; round < to; round++ {
+		fmt.Fprint(&rounds, ",", round)
+	}
+	numbers := rounds.String()[1:]
+	columns := []Column{Col("round", arrow.PrimitiveTypes.Int64, numbers)}
+	values := Col("", arrow.PrimitiveTypes.Float64, numbers).Array
+	for _, model := range models {
+		columns = append(columns, Column{model, values})
+	}
+	return Message(columns...)
+}
 
 // Stream returns batches in the stream format.
 func Stream(batches []arrow.Record, options ...ipc.Option) []byte {

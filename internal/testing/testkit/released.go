@@ -6,14 +6,30 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"sync"
 )
 
-// release is the commit of the first release, which knows only state format 1.
-const release = "db5517ea41c2b7a91cd83cd50945bce726a5f543"
+// The commits of the releases that tests compare this build with.
+const (
+	firstRelease  = "db5517ea41c2b7a91cd83cd50945bce726a5f543"
+	latestRelease = "ec0240f7af2a54d1e9e8e97651dfd0c0d7d11d95"
+)
 
-// Released returns the path of the first release's binary. It builds it from
-// git's history, once for each machine.
-func Released() (string, error) {
+// FirstRelease returns the path of the first release's binary, which knows only
+// state format 1 and has no live streams.
+func FirstRelease() (string, error) { return buildRelease(firstRelease) }
+
+// Released returns the path of the latest release's binary, which users upgrade
+// from. It knows state formats 1 and 2.
+func Released() (string, error) { return buildRelease(latestRelease) }
+
+// building keeps parallel tests from building the same release twice.
+var building sync.Mutex
+
+// buildRelease builds a commit from git's history, once for each machine.
+func buildRelease(release string) (string, error) {
+	building.Lock()
+	defer building.Unlock()
 	cache := cmp.Or(os.Getenv("SQUINT_TOOLS"), filepath.Join(os.Getenv("HOME"), ".cache", "squintstream")) // as in scripts/cache.sh
 	binary := filepath.Join(cache, "squint-"+release)
 	if _, err := os.Stat(binary); err == nil {

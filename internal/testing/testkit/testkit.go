@@ -17,7 +17,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/squintstream/squintstream/internal/embedded"
+	"github.com/squintstream/squintstream/internal/kafka/embedded"
 )
 
 // Brokers returns the addresses in SQUINT_TEST_BROKERS, or else that of a fresh

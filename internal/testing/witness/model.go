@@ -8,7 +8,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/step"
+	streams "github.com/squintstream/squintstream/internal/stream"
+	"github.com/squintstream/squintstream/internal/stream/step"
 )
 
 // model is an operator that nothing can disturb: its states stay in memory,
@@ -19,6 +20,8 @@ type model struct {
 	imported map[string]*codec.State // until their streams next arrive
 
 	answer func(in *kgo.Record, on kind, value []byte, headers []kgo.RecordHeader)
+	// before, unless nil, is called ahead of each message.
+	before func(in *kgo.Record)
 	counts Report
 }
 
@@ -55,6 +58,9 @@ func newModel(a App) *model {
 }
 
 func (m *model) apply(in *kgo.Record) {
+	if m.before != nil {
+		m.before(in)
+	}
 	m.counts.Messages++
 	if rejection, bad := errors.AsType[*codec.Rejection](codec.CheckKey(in.Key)); bad {
 		m.reject(in, rejection)
@@ -65,10 +71,6 @@ func (m *model) apply(in *kgo.Record) {
 		m.states[at] = state
 		delete(m.imported, at.stream)
 	}
-	if in.Value == nil {
-		m.delete(at, in)
-		return
-	}
 
 	headers := make([]step.Header, len(in.Headers))
 	for i, header := range in.Headers {
@@ -78,15 +80,10 @@ func (m *model) apply(in *kgo.Record) {
 	result := m.step.Message(m.states[at], at.stream, in.Value, headers)
 	if result.Deleted {
 		m.delete(at, in)
-		return
-	}
-	if result.State != nil {
+	} else if result.State != nil {
 		m.states[at] = result.State
 	}
-	m.counts.Rounds += result.Rounds
-	m.counts.Expired += result.Expired
-	m.counts.Unmatched += result.Unmatched
-	m.counts.SetAside += result.SetAside
+	m.count(headers, &result)
 	for _, output := range result.Blends {
 		m.counts.Blends++
 		m.answer(in, blends, output, nil)
@@ -97,6 +94,26 @@ func (m *model) apply(in *kgo.Record) {
 	}
 	if result.Rejection != nil {
 		m.reject(in, result.Rejection)
+	}
+}
+
+// count notes what a message exercises.
+func (m *model) count(headers []step.Header, result *step.Result) {
+	m.counts.Rounds += result.Rounds
+	m.counts.Expired += result.Expired
+	m.counts.Unmatched += result.Unmatched
+	m.counts.SetAside += result.SetAside
+	if result.Changed && result.State.Standing != nil {
+		m.counts.Rolling++
+	}
+	for _, header := range headers {
+		if !streams.IsCommand(header) || result.Refused {
+			continue
+		}
+		if m.counts.Commands == nil {
+			m.counts.Commands = map[string]int{}
+		}
+		m.counts.Commands[header.Key]++
 	}
 }
 

@@ -14,6 +14,10 @@ type Report struct {
 	// These show what the input exercises: rounds that expired, actuals that had
 	// no forecasts, and forecasts that the guard left out.
 	Expired, Unmatched, SetAside int
+	// Rolling counts the messages that changed a rolling stream.
+	Rolling int
+	// Commands counts those that were carried out, by their header.
+	Commands map[string]int
 
 	Lost       []Answer // are missing
 	Doubled    []Answer // came again

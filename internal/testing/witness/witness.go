@@ -8,10 +8,12 @@
 package witness
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -158,6 +160,42 @@ func (a App) States(ctx context.Context, before map[int32]int64) (map[string][]b
 		records[stream] = codec.AppendState(nil, state)
 	}
 	return records, nil
+}
+
+// A Moment is a stream as of the input before an offset of its partition.
+type Moment struct {
+	Stream     string
+	Partition  int32
+	NextOffset int64
+}
+
+// StatesAt visits each moment, by its index, with the state of an undisturbed run. That
+// is nil if there was no such stream, and is valid only during the call.
+func (a App) StatesAt(ctx context.Context, moments []Moment, visit func(index int, state *codec.State)) error {
+	waiting := map[int32][]int{} // indexes, by partition and then by offset
+	for i, moment := range moments {
+		waiting[moment.Partition] = append(waiting[moment.Partition], i)
+	}
+	for _, indexes := range waiting {
+		slices.SortFunc(indexes, func(i, j int) int { return cmp.Compare(moments[i].NextOffset, moments[j].NextOffset) })
+	}
+	model := newModel(a)
+	reach := func(partition int32, offset int64) {
+		indexes := waiting[partition]
+		for ; len(indexes) > 0 && moments[indexes[0]].NextOffset <= offset; indexes = indexes[1:] {
+			stream := moments[indexes[0]].Stream
+			visit(indexes[0], cmp.Or(model.states[home{partition, stream}], model.imported[stream]))
+		}
+		waiting[partition] = indexes
+	}
+	model.before = func(in *kgo.Record) { reach(in.Partition, in.Offset) }
+	if err := a.feed(ctx, model, nil); err != nil {
+		return err
+	}
+	for partition := range waiting {
+		reach(partition, math.MaxInt64)
+	}
+	return nil
 }
 
 // feed gives a model what was imported, and then the input.

@@ -23,11 +23,14 @@ type Workload struct {
 	random   *rand.Rand
 	streams  []*stream
 	commands bool
+	discards bool // whether those include the one that discards rounds
 }
 
 type stream struct {
 	key                 []byte
 	forecasts, numbered bool
+	steady              bool         // whether it is live and has no accidents
+	rolling             bool         // whether its forecasts are issues of several rounds
 	wild                bool         // whether a forecast is ever absurd
 	lanes               []codec.Lane // nil unless it is live
 	settings            []kgo.RecordHeader
@@ -64,6 +67,18 @@ func (s *stream) join() {
 	s.joined++
 }
 
+// Streams returns the keys of the streams that are rolling, and of the others.
+func (w *Workload) Streams() (rolling, others []string) {
+	for _, s := range w.streams {
+		if s.rolling {
+			rolling = append(rolling, string(s.key))
+		} else {
+			others = append(others, string(s.key))
+		}
+	}
+	return rolling, others
+}
+
 // Take returns the next n records.
 func (w *Workload) Take(n int) []*kgo.Record {
 	records := make([]*kgo.Record, n)
@@ -75,6 +90,8 @@ func (w *Workload) Take(n int) []*kgo.Record {
 
 func (w *Workload) next(s *stream) *kgo.Record {
 	switch chance := w.random.IntN(1000); {
+	case s.steady:
+		return s.record(w.steadyRows(s))
 	case chance < 5:
 		return &kgo.Record{Key: s.key}
 	case chance < 45:

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""The adaptive learner of docs/learner.md, with its guard and offset, in 50-digit arithmetic.
+"""The adaptive learner, guard and offset of docs/learner.md and ../doc.go, in 50-digit arithmetic.
 
     adaptive.py FILE.csv [--loss-range LO:HI|auto] [--discount G] [--prior a=2,b=1]
                 [--loss NAME] [--guard on|off] [--debias on|off]
@@ -169,14 +169,15 @@ class Guard:
         self.last: Real = None
         self.low: Real = None
         self.high: Real = None
+        self.rounds = 0
 
-    def wild(self, forecasts: Numbers) -> set[str]:
-        """Return the experts to set aside."""
-        beyond = {n for n, x in forecasts.items() if abs(x) > 1e100}
-        rest = {n: x for n, x in forecasts.items() if n not in beyond}
-        votes = [*rest.values(), *([] if self.last is None else [self.last])]
+    def limits(self, forecasts: list[Real]) -> tuple[Real, Real]:
+        votes = [*forecasts, *([] if self.last is None else [self.last])]
         if len(votes) < 3:
-            return beyond
+            if self.rounds < 3:
+                return -1e100, 1e100
+            scale = max(self.high - self.low, abs(self.low), abs(self.high)) or 1
+            return self.low - 1000 * scale, self.high + 1000 * scale
         middle = median(votes)
         low, high = (
             (middle, middle)
@@ -184,10 +185,19 @@ class Guard:
             else (min(self.low, middle), max(self.high, middle))
         )
         width = max(high - low, 7 * median(abs(x - middle) for x in votes))
-        far = {n for n, x in rest.items() if not low - 3 * width <= x <= high + 3 * width}
-        return beyond | far if width and len(far) < len(rest) else beyond
+        width = width or max(abs(middle), 1)
+        return low - 3 * width, high + 3 * width
 
-    def see(self, actual: Real) -> None:
+    def wild(self, forecasts: Numbers) -> set[str]:
+        """Return the experts to set aside."""
+        low, high = self.limits([x for x in forecasts.values() if abs(x) <= 1e100])
+        return {n for n, x in forecasts.items() if abs(x) > 1e100 or not low <= x <= high}
+
+    def see(self, actual: Real, forecasts: list[Real]) -> None:
+        """Take a played round's actual, as far as it is believed."""
+        low, high = self.limits(forecasts)
+        actual = min(max(actual, min(low, *forecasts)), max(high, *forecasts))
+        self.rounds += 1
         if self.last is None:
             self.low = self.high = actual
         self.low = min(actual, self.low + 0.001 * (actual - self.low))
@@ -221,7 +231,8 @@ class Debias:
                 push = 2 * self.error * score(self.loss, own, 0)[1]
             else:
                 push = self.error * mp.sign(own)
-            self.offsets[j] -= push * max(mp.mpf(1) / (self.rounds + 1), self.STEPS[j])
+            moved = self.offsets[j] - push * max(mp.mpf(1) / (self.rounds + 1), self.STEPS[j])
+            self.offsets[j] = max(-5 * self.error, min(moved, 5 * self.error))
 
 
 def play(rows: list[dict[str, str]], args: argparse.Namespace) -> Iterator[dict[str, object]]:
@@ -245,6 +256,7 @@ def play(rows: list[dict[str, str]], args: argparse.Namespace) -> Iterator[dict[
         cell = row.pop("actual", None)
         values = {n: mp.mpf(float(x)) for n, x in row.items() if x and not math.isnan(float(x))}
         wild = guard.wild(values) if guard else set()
+        sent = [x for x in values.values() if abs(x) <= 1e100]
         values = {n: x for n, x in values.items() if n not in wild}
         if values and cell != "":
             actual: Real = None if cell is None else mp.mpf(float(cell))
@@ -273,7 +285,7 @@ def play(rows: list[dict[str, str]], args: argparse.Namespace) -> Iterator[dict[
             if debias:
                 debias.learn(mean, slope, actual)
             if guard:
-                guard.see(actual)
+                guard.see(actual, sent)
             out.update(
                 loss=float(judge(issued)[0]), forecast=float(issued) if forecasting else None
             )

@@ -100,3 +100,21 @@ func TestNoMethodSeesAnActualEarly(t *testing.T) {
 		}
 	}
 }
+
+// These figures are those of the reference program, rolling.py, which shares no code with the learner.
+func TestRollingMatchesTheReferencesScores(t *testing.T) {
+	folder := dataFolder(t)
+	for name, want := range map[string]figures{
+		"daily": {0.994, 0.971, 0.82}, "covid": {0.946, 0.939, 0.78}, "intraday": {0.973, 0.821, 0.81}, "m4-hourly": {0.686, 0.850, 0.77},
+		"m4-weekly": {0.998, 1.000, 0.73}, "aus-retail": {0.992, 0.954, 0.79}, "car-parts": {0.866, 0.894, 0.87},
+	} {
+		_, all, err := rollingFigures(folder, name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		got := all[0]
+		if !(math.Abs(got[0]/want[0]-1) <= 0.005 && math.Abs(got[1]/want[1]-1) <= 0.005 && math.Abs(got[2]-want[2]) <= 0.005) {
+			t.Errorf("%s: got %.4f, want %v", name, got, want)
+		}
+	}
+}

@@ -1,6 +1,41 @@
 // Command forecast scores each algorithm on the histories in SQUINT_TEST_DATA,
-// beside the plain average, the median and MLpol. docs/accuracy.md says what the
-// files are, and holds the results.
+// beside the plain average, the median and MLpol. docs/accuracy.md holds the
+// results, and credits the data.
+//
+// # The files
+//
+// A set with one horizon at a time is a wide CSV file, NAME.csv. It has the
+// columns stream and actual, a column for each model and, if it has quantiles,
+// the columns round and quantile. Two sets are read as they were published.
+//
+//	prices-de        24 streams, one for each hour, of 728 days and 8 models
+//	prices-np        the same for Nord Pool, without its two ensembles, from
+//	                 Forecasts_NP_DNN_LEAR_ensembles.csv as published
+//	french-load      398 days and 65 models
+//	polls            1,001 days of 5 pollsters, against FiveThirtyEight's estimate
+//	groundwater      5 wells, simulated by 17 teams
+//	innsbruck        2,749 minimum temperatures, and 11 members of a weather ensemble
+//	retail           20 streams of 20 weeks and 8 models, from nixtla-cv.csv as published
+//	covid-medians    53 places, 1 and 3 weeks ahead, from 19 teams that come and go
+//	covid-quantiles  the same for 10 places, at 23 quantiles
+//
+// A rolling set is two files in the folder rolling. NAME.parquet has the columns
+// stream, round, issued, horizon and quantile, and one for each model.
+// NAME.actuals.parquet has the actuals. The sets look this many rounds ahead:
+// daily 14, covid 4, intraday 12, m4-hourly 24, m4-weekly 13, aus-retail 12 and
+// car-parts 6.
+//
+// # The method
+//
+// A score covers all rounds, from the first. A model with no forecast in a round
+// is left out of it, by every method.
+//
+// A COVID forecast for h weeks ahead is issued before the actuals of the h − 1
+// rounds before it, and retail issues four weeks at once. In the other CSV files,
+// each actual is known before the stream's next forecast.
+//
+// MLpol's weights are in proportion to max(R,0) / (Σr² + the largest r² so far),
+// on the loss's gradient.
 package main
 
 import (
@@ -42,6 +77,9 @@ func main() {
 		sets = append(sets, s)
 	}
 
+	if err := printRolling(folder); err != nil {
+		log.Fatal(err)
+	}
 	printPooled("Pooled over streams", sets, methods)
 	printRatios("Over MLpol's", sets, slices.DeleteFunc(slices.Clone(methods), func(m method) bool { return m.name == rival.name }), rival)
 	quantiles := *sets[len(sets)-1]

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/step"
+	"github.com/squintstream/squintstream/internal/stream/step"
 	"github.com/squintstream/squintstream/operator/squint"
 )
 
@@ -32,9 +32,9 @@ func ours(name, settings string) method {
 		var state *codec.State
 		var refusal *codec.Rejection
 		play := func(rows ...codec.Row) {
-			result := player.Play(state, codec.Input{Forecasts: true, Rows: rows}, func(w codec.Weights, _ codec.Row) {
+			result := player.Play(state, codec.Input{Forecasts: true, Rows: rows}, step.Listener{Scored: func(w codec.Weights, _ codec.Row) {
 				issued[w.Round] = append(issued[w.Round], w.Forecast)
-			})
+			}})
 			if state = result.State; refusal == nil {
 				refusal = result.Rejection
 			}

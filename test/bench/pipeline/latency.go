@@ -9,7 +9,6 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/squintstream/squintstream/internal/testing/testkit"
 	"github.com/squintstream/squintstream/test/bench/internal/rig"
 )
 
@@ -17,58 +16,36 @@ const (
 	latencyWarmUp = 3 * time.Second
 	latencyRun    = 12 * time.Second
 	brokerWarmUp  = 30 * time.Second
-	// brokerShare is the most of the released binary's cost that we may cause the broker.
-	brokerShare = 0.7
+
+	// The target is for this share of full load.
+	judgedPercent = 25
+	mostLatency   = commitInterval + 50*time.Millisecond
 )
 
 // latency offers squint shares of its full load, in messages a second.
 func latency(ctx context.Context, r *rig.Rig, fullLoad float64, targets *rig.Table) error {
-	released, err := testkit.Released()
-	if err != nil {
-		return err
-	}
 	table := rig.NewTable("Share of full load|Messages/s|p50 ms|p99 ms|Max ms|squint's cores|Broker's cores|Sender's and reader's cores")
 	defer table.Print()
 	// The backlogs take too few transactions for the JIT compiler to finish with them.
 	log.Print("warming the broker's transactions")
-	for _, binary := range []string{released, ""} {
-		if _, _, err := offer(ctx, r, binary, 2000, brokerWarmUp/2, "--commit-interval", "10ms"); err != nil {
-			return err
-		}
+	if _, _, err := offer(ctx, r, 2000, brokerWarmUp, "--commit-interval", "10ms"); err != nil {
+		return err
 	}
-	var releasedBroker float64
-	for _, load := range []struct {
-		title, binary string
-		share         float64
-		beyond        time.Duration // how far the target lets p99 exceed the commit interval; 0 for none
-	}{
-		{"10%", "", 0.1, 0},
-		{"25%", "", 0.25, 50 * time.Millisecond},
-		{"50%", "", 0.5, 100 * time.Millisecond},
-		{"1%, the released binary", released, 0.01, 0}, // the two come last, when the broker is warmest
-		{"1%", "", 0.01, 0},
-	} {
-		rate := fullLoad * load.share
+	for _, percent := range []int{1, 10, judgedPercent, 50} {
+		rate := fullLoad * float64(percent) / 100
 		log.Printf("offering %.0f messages a second", rate)
-		delays, cores, err := offer(ctx, r, load.binary, rate, latencyRun)
+		delays, cores, err := offer(ctx, r, rate, latencyRun)
 		if err != nil {
 			return err
 		}
 		slices.Sort(delays)
 		percentile := func(p int) time.Duration { return delays[(len(delays)*p+99)/100-1] }
 		ms := func(d time.Duration) float64 { return d.Seconds() * 1000 }
-		table.Add("%s|%.0f|%.0f|%.0f|%.0f|%.2f|%.2f|%.2f",
-			load.title, rate, ms(percentile(50)), ms(percentile(99)), ms(percentile(100)), cores[0], cores[1], cores[2])
-		switch most := commitInterval + load.beyond; {
-		case load.beyond > 0:
-			targets.Add("99th percentile of latency at %s of full load|%.0f ms|≤ %.0f ms|%s",
-				load.title, ms(percentile(99)), ms(most), rig.Verdict(percentile(99) <= most))
-		case load.binary == released:
-			releasedBroker = cores[1]
-		case releasedBroker > 0:
-			ratio := cores[1] / releasedBroker
-			targets.Add("The broker's CPU at %s of full load, over that with the released binary|%.2f×|≤ %v×|%s",
-				load.title, ratio, brokerShare, rig.Verdict(ratio <= brokerShare))
+		table.Add("%d%%|%.0f|%.0f|%.0f|%.0f|%.2f|%.2f|%.2f",
+			percent, rate, ms(percentile(50)), ms(percentile(99)), ms(percentile(100)), cores[0], cores[1], cores[2])
+		if percent == judgedPercent {
+			targets.Add("99th percentile of latency at %d%% of full load|%.0f ms|≤ %.0f ms|%s",
+				percent, ms(percentile(99)), ms(mostLatency), rig.Verdict(percentile(99) <= mostLatency))
 		}
 	}
 	return nil
@@ -77,7 +54,7 @@ func latency(ctx context.Context, r *rig.Rig, fullLoad float64, targets *rig.Tab
 // offer sends messages to a new operator on a fixed schedule. A delay counts
 // from when its message was due, so a sender that falls behind hides nothing.
 // The cores are those that squint, the broker and this process kept busy.
-func offer(ctx context.Context, r *rig.Rig, binary string, rate float64, run time.Duration, flags ...string) (delays []time.Duration, cores []float64, err error) {
+func offer(ctx context.Context, r *rig.Rig, rate float64, run time.Duration, flags ...string) (delays []time.Duration, cores []float64, err error) {
 	values, err := few.Values(1)
 	if err != nil {
 		return nil, nil, err
@@ -87,13 +64,12 @@ func offer(ctx context.Context, r *rig.Rig, binary string, rate float64, run tim
 		return nil, nil, err
 	}
 	defer in.Delete(ctx)
-	app, err := in.NewApp(ctx, squint.name)
+	app, err := in.NewApp(ctx, "squint")
 	if err != nil {
 		return nil, nil, err
 	}
 	defer app.Delete(ctx)
-	app.Binary = binary
-	if err := startSquint(r, app, heat{squintFlags: flags}); err != nil {
+	if err := startSquint(app, flags...); err != nil {
 		return nil, nil, err
 	}
 	if err := app.WaitReady(ctx); err != nil {

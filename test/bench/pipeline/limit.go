@@ -20,12 +20,15 @@ import (
 // that any exactly-once application must do.
 const copyCommand = "copy"
 
-func startLimit(r *rig.Rig, app *rig.App, _ heat) error {
+func startLimit(ctx context.Context, r *rig.Rig, app *rig.Runner) error {
 	self, err := os.Executable()
 	if err != nil {
 		return err
 	}
-	return app.Start(exec.Command(self, copyCommand, r.Addr, app.ID, app.Input.Topic, app.Output, strconv.Itoa(*copiers)))
+	if err := app.Start(exec.Command(self, copyCommand, r.Addr, app.ID, app.Input.Topic, app.Output, strconv.Itoa(*copiers))); err != nil {
+		return err
+	}
+	return createStreams(ctx, app)
 }
 
 // copyTopic runs until it fails. It has several clients, so that the cores

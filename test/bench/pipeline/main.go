@@ -1,14 +1,16 @@
-// Command pipeline races the operator against Kafka Streams and against a bare
-// transactional copy on one Apache Kafka broker, and measures its latency.
+// Command pipeline races the operator against Kafka Streams, the latest release and a
+// bare transactional copy on one Apache Kafka broker, and measures its latency.
 // docs/performance.md gives the method.
 package main
 
 import (
+	"cmp"
 	"context"
 	"flag"
 	"fmt"
 	"log"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/squintstream/squintstream/test/bench/internal/rig"
@@ -25,8 +27,9 @@ func workloadOf(streams int) rig.Workload {
 }
 
 var (
-	part        = rig.Choose("parts", "100k", "1m", "1k", "latency")
-	entered     = rig.Choose("contestants", "squint", "peer", "limit")
+	part        = rig.Choose("parts", "retail", "quantiles", "hub", "100k", "1m", "1k", "latency")
+	entered     = rig.Choose("contestants", "squint", "release", "peer", "limit")
+	laps        = flag.Int("laps", 5, "how often each contestant is measured, in alternation")
 	size        = flag.Float64("size", 1, "multiply the backlogs and the measured periods by this")
 	fullLoad    = flag.Float64("full-load", 0, "take these messages a second as full load, instead of what squint reached")
 	profileDir  = flag.String("profile", "", "save squint's CPU and heap profiles in this `folder`")
@@ -47,18 +50,35 @@ func main() {
 		log.Fatal("the part latency needs the part 1k, or -full-load")
 	}
 	rig.Main(func(ctx context.Context, r *rig.Rig) error {
-		fmt.Printf("Streams of %d experts on %d partitions, one round a message, a commit every %v, snappy.\n",
-			few.Experts, few.Partitions, commitInterval)
+		fmt.Printf("A commit every %v, snappy. Streams of losses have %d experts on %d partitions, and one round a message.\n",
+			commitInterval, few.Experts, few.Partitions)
 		targets := rig.NewTable("Target|Measured|Required|Result")
 		defer targets.Print()
 
-		reached, err := throughput(ctx, r, targets)
-		if *fullLoad > 0 {
-			reached = *fullLoad
+		for _, night := range nightRaces {
+			if !part(strings.ToLower(night.Name)) {
+				continue
+			}
+			if err := night.run(ctx, r, targets); err != nil {
+				return err
+			}
 		}
-		if err != nil || !part("latency") || !entered("squint") {
-			return err
+		var reached float64
+		for _, losses := range lossRaces {
+			if !part(losses.part) {
+				continue
+			}
+			rate, err := losses.run(ctx, r, targets)
+			if err != nil {
+				return err
+			}
+			if losses.streams == few.Streams {
+				reached = rate
+			}
 		}
-		return latency(ctx, r, reached, targets)
+		if !part("latency") || !entered("squint") {
+			return nil
+		}
+		return latency(ctx, r, cmp.Or(*fullLoad, reached), targets)
 	})
 }

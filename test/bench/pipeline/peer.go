@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"encoding/binary"
 	"fmt"
 	"os"
@@ -11,7 +12,7 @@ import (
 	"strings"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/step"
+	"github.com/squintstream/squintstream/internal/stream/step"
 	"github.com/squintstream/squintstream/internal/testing/testkit"
 	"github.com/squintstream/squintstream/test/bench/internal/rig"
 )
@@ -29,7 +30,26 @@ var peerTuning = []string{
 	"consumer.max.poll.records=2000",
 }
 
-func startPeer(r *rig.Rig, app *rig.App, h heat) error {
+// peerMemory sizes the JVM's heap and the record cache in it. If rocksMiB is above 0, all of
+// RocksDB's stores share that much. Otherwise each has its defaults.
+type peerMemory struct{ heapMiB, cacheMiB, rocksMiB int }
+
+// peerWith is Kafka Streams in a race of losses.
+func peerWith(title string, memory peerMemory) contestant {
+	start := func(ctx context.Context, r *rig.Rig, runner *rig.Runner) error {
+		samples, err := samplesOfLosses()
+		if err != nil {
+			return err
+		}
+		if err := launchPeer(r, runner.App, samples, memory); err != nil {
+			return err
+		}
+		return createStreams(ctx, runner)
+	}
+	return contestant{name: "peer", title: title, start: start, warmUp: jvmWarmUp}
+}
+
+func launchPeer(r *rig.Rig, app *rig.App, samples []sample, memory peerMemory) error {
 	source := filepath.Join(testkit.Root(), "test", "bench", "pipeline", "peer")
 	jars, err := testkit.Classpath(filepath.Join(source, "pom.xml"))
 	if err != nil {
@@ -47,45 +67,54 @@ func startPeer(r *rig.Rig, app *rig.App, h heat) error {
 	if out, err := exec.Command(javac, "-cp", jars, "-d", app.StateDir, filepath.Join(source, "Peer.java")).CombinedOutput(); err != nil {
 		return fmt.Errorf("javac: %w\n%s", err, out)
 	}
-	samples := filepath.Join(app.StateDir, "samples")
-	if err := writeSamples(samples); err != nil {
+	file := filepath.Join(app.StateDir, "samples")
+	if err := writeSamples(file, samples); err != nil {
 		return err
 	}
 	return app.Start(exec.Command(java, slices.Concat(
-		[]string{fmt.Sprintf("-Xmx%dm", h.peerHeapMiB), "-XX:+UseParallelGC"}, strings.Fields(*peerJVM),
+		[]string{fmt.Sprintf("-Xmx%dm", memory.heapMiB), fmt.Sprint("-Drocks.mib=", memory.rocksMiB), "-XX:+UseParallelGC"}, strings.Fields(*peerJVM),
 		[]string{
 			// It ends by SIGKILL, and would leave its native libraries and counters behind.
 			"-Djava.io.tmpdir=" + app.StateDir, "-XX:-UsePerfData",
 			"-XX:+ExitOnOutOfMemoryError", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
-			"-cp", app.StateDir + string(filepath.ListSeparator) + jars, "Peer", app.Input.Topic, app.Output, samples,
+			"-cp", app.StateDir + string(filepath.ListSeparator) + jars, "Peer", app.Input.Topic, app.Output, file,
 			"bootstrap.servers=" + r.Addr, "application.id=" + app.ID, "state.dir=" + app.StateDir,
-			fmt.Sprintf("statestore.cache.max.bytes=%d", h.peerCacheMiB<<20),
+			fmt.Sprintf("statestore.cache.max.bytes=%d", memory.cacheMiB<<20),
 		},
 		peerTuning, strings.Fields(*peerConfig),
 	)...))
 }
 
-// writeSamples gives the peer states and answers that squint's own step made,
-// so that what it writes has their size and compresses as they do. The file is
-// a state, an answer, a state and so on, each after its 32-bit length.
-func writeSamples(path string) error {
+// A sample is a state and an answer that squint's own step made. The peer writes
+// copies of them, so that its records have their size and compress as they do.
+type sample struct{ state, answer []byte }
+
+// writeSamples writes a state, an answer, a state and so on, each after its 32-bit length.
+func writeSamples(path string, samples []sample) error {
+	var file []byte
+	for _, s := range samples {
+		for _, part := range [][]byte{s.state, s.answer} {
+			file = append(binary.BigEndian.AppendUint32(file, uint32(len(part))), part...)
+		}
+	}
+	return os.WriteFile(path, file, 0o600)
+}
+
+func samplesOfLosses() (samples []sample, err error) {
 	values, err := few.Values(1)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	const streams, rounds = 1024, 50
-	var file []byte
 	learn := step.New(step.Options{})
 	for stream := range streams {
 		var last step.Result
 		for round := range rounds {
 			if last = learn.Message(last.State, "sample", values(stream+round*streams), nil); last.Rejection != nil {
-				return last.Rejection
+				return nil, last.Rejection
 			}
 		}
-		for _, sample := range [][]byte{codec.AppendState(nil, last.State), last.Outputs[0]} {
-			file = append(binary.BigEndian.AppendUint32(file, uint32(len(sample))), sample...)
-		}
+		samples = append(samples, sample{codec.AppendState(nil, last.State), slices.Clone(last.Outputs[0])})
 	}
-	return os.WriteFile(path, file, 0o600)
+	return samples, nil
 }

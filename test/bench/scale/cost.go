@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/topics"
+	"github.com/squintstream/squintstream/internal/kafka/topics"
 	"github.com/squintstream/squintstream/test/bench/internal/rig"
 )
 
@@ -173,17 +173,17 @@ func (b *bench) measureBacklog(ctx context.Context, app *rig.App, c costCase) er
 // judgeCosts compares like with like. From 1,000 streams to 10,000 a commit
 // stops finding each stream many times, and at a million the cache overflows.
 func (b *bench) judgeCosts() {
-	const flat = 1.5 // the most that ten times the size may add
+	const most = 1.5 // the most that ten times the size may add
 	for _, pair := range []struct {
 		title, small, large string
 		most                float64
 	}{
 		{"CPU time of a live stream's message, over a plain one's", "usual", "live", 3},
-		{"Cost of a round at ten times the streams, from 1,000", "usual", "10k", flat},
-		{"Cost of a round at ten times the streams, from 10,000", "10k", "100k", flat},
-		{"Cost of a round at ten times the streams, from 100,000", "100k", "1m", flat},
-		{"Cost of a round at ten times the rounds", "usual", "old", flat},
-		{"Cost per expert at ten times the experts", "usual", "wide", flat},
+		{"Cost of a round at ten times the streams, from 1,000", "usual", "10k", most},
+		{"Cost of a round at ten times the streams, from 10,000", "10k", "100k", most},
+		{"Cost of a round at ten times the streams, from 100,000", "100k", "1m", most},
+		{"Cost of a round at ten times the rounds", "usual", "old", most},
+		{"Cost per expert at ten times the experts", "usual", "wide", most},
 	} {
 		small, ranSmall := b.costs[pair.small]
 		if large, ranLarge := b.costs[pair.large]; ranSmall && ranLarge {

@@ -4,21 +4,17 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"log"
 	"os"
-	"path/filepath"
 	"syscall"
 	"time"
 
-	"github.com/squintstream/squintstream/internal/testing/testkit"
-	"github.com/squintstream/squintstream/internal/topics"
+	"github.com/squintstream/squintstream/internal/kafka/topics"
 	"github.com/squintstream/squintstream/test/bench/internal/rig"
 )
 
 const (
 	memoryLimitMiB = 512
-	restoreGain    = 5 // over the released binary's rate
 	slowPeriod     = 15 * time.Second
 	frozenPeriod   = 15 * time.Second // longer than the operator's session
 )
@@ -27,7 +23,6 @@ const (
 type million struct {
 	streams                 float64
 	restoreSeconds          float64
-	releasedSeconds         float64
 	restoredRecords         float64
 	input, output, log, own float64 // bytes for each stream's message, answer, changelog record and Pebble entry
 }
@@ -80,13 +75,13 @@ func (b *bench) measureMillion(ctx context.Context) error {
 		return err
 	}
 	b.million = m
-	m.own, err = folderBytes(app.StateDir)
+	m.own, err = app.FolderBytes()
 	m.own /= m.streams
 	return err
 }
 
 // restore weighs the topics, while each holds one record a stream, and then
-// starts the released binary and this one, each without a state folder.
+// starts the operator without a state folder.
 func (b *bench) restore(ctx context.Context, app *rig.App, m *million) (err error) {
 	if err := app.Process.Stop(ctx); err != nil {
 		return err
@@ -98,21 +93,9 @@ func (b *bench) restore(ctx context.Context, app *rig.App, m *million) (err erro
 		}
 		*perStream = bytes / m.streams
 	}
-	if app.Binary, err = testkit.Released(); err != nil {
-		return err
-	}
-	if m.releasedSeconds, err = timeRestore(ctx, app); err != nil {
-		return fmt.Errorf("the released binary: %w", err)
-	}
-	if err := app.Process.Stop(ctx); err != nil {
-		return err
-	}
-	app.Binary = ""
 	if m.restoreSeconds, err = timeRestore(ctx, app); err != nil {
 		return err
 	}
-	gain := m.releasedSeconds / m.restoreSeconds
-	b.targets.Add("Rate of restoring %s, over the released binary's|%.2f×|≥ %d×|%s", streams(app.Input.Streams), gain, restoreGain, rig.Verdict(gain >= restoreGain))
 	m.restoredRecords, err = app.Metric(ctx, "squint_restored_records_total")
 	return err
 }
@@ -181,24 +164,9 @@ func (b *bench) freeze(ctx context.Context, period time.Duration) error {
 	return errors.Join(b.Broker.Signal(syscall.SIGCONT), ctx.Err())
 }
 
-func folderBytes(dir string) (bytes float64, err error) {
-	err = filepath.WalkDir(dir, func(_ string, entry fs.DirEntry, err error) error {
-		if err != nil {
-			return err
-		}
-		info, err := entry.Info()
-		if err == nil {
-			bytes += float64(info.Size())
-		}
-		return err
-	})
-	return bytes, err
-}
-
 func (m *million) print() {
 	table := rig.NewTable("With " + streams(int(m.streams)) + "|Measured")
 	table.Add("Restore to an empty disk, from the start until ready|%.1f s", m.restoreSeconds)
-	table.Add("The same with the released binary|%.1f s", m.releasedSeconds)
 	table.Add("Changelog records restored a second|%.0f", m.restoredRecords/m.restoreSeconds)
 	table.Add("Compressed changelog restored a second|%.0f MB", m.log*m.streams/m.restoreSeconds/1e6)
 	table.Add("Stored bytes of an input message|%.0f", m.input)

@@ -36,3 +36,19 @@ func printSizing(cached, missing cost, m *million) {
 	}
 	disk.Print()
 }
+
+// printNightSizing extrapolates in proportion. A stream's cost depends mostly on how many times
+// the states outgrow the cache, so each size takes the measured case that is nearest in that.
+func printNightSizing(few, many nightCost) {
+	fmt.Println("\nExtrapolation, not measurement: a night of Retail, with one copy of each topic.")
+	table := rig.NewTable("Series|Cache MiB, in all|Core-minutes|Minutes on one replica, as measured here|Cores for an hour|Input GB|Answers GB|Changelog GB|State folders GB")
+	for _, c := range []struct {
+		series, cacheMiB float64
+		nightCost
+	}{{30_000, 96, few}, {3_000_000, 1024, many}} {
+		coreMinutes, gb := c.series*c.cpuSeconds/60, c.series/1e9
+		table.Add("%.0f|%.0f|%.1f|%.1f|%.2f|%.2f|%.2f|%.1f|%.1f", c.series, c.cacheMiB, coreMinutes, c.series*c.seconds/60,
+			coreMinutes/60, gb*c.Input, gb*c.Answers, gb*c.Changelog, gb*c.folderBytes)
+	}
+	table.Print()
+}

@@ -59,7 +59,20 @@ func (a *App) Delete(ctx context.Context) {
 	a.rig.deleteTopics(ctx, func(name string) bool { return strings.HasPrefix(name, a.ID+"-") })
 }
 
-func (a *App) blends() string { return a.ID + "-blends" }
+// Blends names the topic of blends.
+func (a *App) Blends() string { return a.ID + "-blends" }
+
+// NoDeadLetters returns an error if squint has refused a message, which would have been cheap.
+func (a *App) NoDeadLetters(ctx context.Context) error {
+	if a.http == "" {
+		return nil
+	}
+	letters, _, err := a.rig.TopicSize(ctx, a.ID+"-dead-letters")
+	if letters > 0 {
+		return fmt.Errorf("%s has dead letters", a.ID)
+	}
+	return err
+}
 
 // Verify returns an error unless exactly the messages whose offsets are
 // committed are answered, each once. The application must have stopped, or have
@@ -87,7 +100,7 @@ func (a *App) Answers(ctx context.Context, count int, visit func(message int, ar
 func (a *App) answers(ctx context.Context, ends []int, visit func(message int, arrived time.Time)) error {
 	topics := []string{a.Output}
 	if a.Input.Open > 0 {
-		topics = append(topics, a.blends())
+		topics = append(topics, a.Blends())
 	}
 	reader, err := a.rig.client(
 		kgo.ConsumeTopics(topics...),

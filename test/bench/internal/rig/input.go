@@ -49,6 +49,9 @@ func (in *Input) Delete(ctx context.Context) {
 	in.rig.deleteTopics(ctx, func(name string) bool { return name == in.Topic })
 }
 
+// Key returns the stream of the message with a number.
+func (in *Input) Key(message int) string { return string(in.keys[message%in.Streams]) }
+
 // Send queues the next message.
 func (in *Input) Send(ctx context.Context, values Values) {
 	n := in.sent
@@ -83,11 +86,16 @@ func (in *Input) Fill(ctx context.Context, messages, rounds int) (Backlog, error
 	if err != nil {
 		return Backlog{}, err
 	}
+	return in.FillWith(ctx, messages, values)
+}
+
+// FillWith is Fill with the caller's own messages.
+func (in *Input) FillWith(ctx context.Context, messages int, values Values) (Backlog, error) {
 	first := in.sent
 	for (in.sent < first+messages || in.sent%in.Partitions != 0) && ctx.Err() == nil {
 		in.Send(ctx, values)
 	}
-	err = in.Flush(ctx)
+	err := in.Flush(ctx)
 	syscall.Sync() // or the next application would pay for writing it out
 	return Backlog{first, in.sent}, err
 }

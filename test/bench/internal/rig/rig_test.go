@@ -10,7 +10,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/embedded"
+	"github.com/squintstream/squintstream/internal/kafka/embedded"
 )
 
 func TestSteadyLeavesOutTheWarmUpAndTheTail(t *testing.T) {
@@ -26,7 +26,7 @@ func TestSteadyLeavesOutTheWarmUpAndTheTail(t *testing.T) {
 	add(40, 60, 900, 1000) // a partition has run out
 
 	got, err := trace.Steady(Backlog{0, 1000}, 0.5)
-	if want := (Speed{PerSecond: 100, PerCPUSecond: 200.0 / 3, Seconds: 2, PeakMiB: 22, Drift: 2}); err != nil || got != want {
+	if want := (Speed{PerSecond: 100, PerCPUSecond: 200.0 / 3, PeakMiB: 22}); err != nil || got != want {
 		t.Errorf("got %+v and %v, want %+v", got, err, want)
 	}
 	if _, err := trace.Steady(Backlog{0, 1000}, 0.65); err == nil {
@@ -89,5 +89,13 @@ func must(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
+	}
+}
+
+// The host slows down fourfold during this race. The ratio of the medians would be 1.5.
+func TestARatioIsOfLapsFromTheSameTurn(t *testing.T) {
+	theirs, ours := Figures{2, 3, 8, 12, 2}, Figures{1, 2, 4, 4, 1}
+	if got, want := theirs.Over(ours).Ratio(), "2.00× (1.50 to 3.00)"; got != want {
+		t.Errorf("the ratio is %s, and not %s", got, want)
 	}
 }

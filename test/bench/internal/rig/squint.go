@@ -20,7 +20,7 @@ func (a *App) StartSquint(flags ...string) error {
 		return err
 	}
 	if a.Input.Open > 0 {
-		flags = append([]string{"--blends", a.blends(), "--open-rounds", strconv.Itoa(a.Input.Open)}, flags...)
+		flags = append([]string{"--blends", a.Blends(), "--open-rounds", strconv.Itoa(a.Input.Open)}, flags...)
 	}
 	port, err := testkit.NextPort()
 	if err != nil {

@@ -5,6 +5,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.Properties;
 import org.apache.kafka.common.serialization.Serdes;
 import org.apache.kafka.streams.KafkaStreams;
@@ -15,7 +16,13 @@ import org.apache.kafka.streams.processor.api.ProcessorContext;
 import org.apache.kafka.streams.processor.api.Record;
 import org.apache.kafka.streams.processor.api.RecordMetadata;
 import org.apache.kafka.streams.state.KeyValueStore;
+import org.apache.kafka.streams.state.RocksDBConfigSetter;
 import org.apache.kafka.streams.state.Stores;
+import org.rocksdb.BlockBasedTableConfig;
+import org.rocksdb.Cache;
+import org.rocksdb.LRUCache;
+import org.rocksdb.Options;
+import org.rocksdb.WriteBufferManager;
 
 /**
  * The operator's traffic without its work: for each message, read and rewrite the key's state and
@@ -25,6 +32,24 @@ import org.apache.kafka.streams.state.Stores;
  */
 public final class Peer extends ContextualProcessor<byte[], byte[], byte[], byte[]> {
   private static final String STORE = "states";
+  private static final long ROCKS_BYTES = Long.getLong("rocks.mib", 0) << 20;
+
+  /** Has all stores share ROCKS_BYTES, of which their write buffers may take half. */
+  public static final class SharedMemory implements RocksDBConfigSetter {
+    private static final Cache CACHE = new LRUCache(ROCKS_BYTES, -1, false, 0.2);
+    private static final WriteBufferManager BUFFERS = new WriteBufferManager(ROCKS_BYTES / 2, CACHE);
+
+    @Override
+    public void setConfig(String store, Options options, Map<String, Object> config) {
+      BlockBasedTableConfig tables = (BlockBasedTableConfig) options.tableFormatConfig();
+      tables.setBlockCache(CACHE);
+      options.setTableFormatConfig(tables);
+      options.setWriteBufferManager(BUFFERS);
+    }
+
+    @Override
+    public void close(String store, Options options) {}
+  }
 
   private record Sample(byte[] state, byte[] answer) {}
 
@@ -68,6 +93,9 @@ public final class Peer extends ContextualProcessor<byte[], byte[], byte[], byte
     Properties config = new Properties();
     config.put(StreamsConfig.DEFAULT_KEY_SERDE_CLASS_CONFIG, Serdes.ByteArraySerde.class);
     config.put(StreamsConfig.DEFAULT_VALUE_SERDE_CLASS_CONFIG, Serdes.ByteArraySerde.class);
+    if (ROCKS_BYTES > 0) {
+      config.put(StreamsConfig.ROCKSDB_CONFIG_SETTER_CLASS_CONFIG, SharedMemory.class);
+    }
     for (int i = 3; i < args.length; i++) {
       String[] property = args[i].split("=", 2);
       config.put(property[0], property[1]);
