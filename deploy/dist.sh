@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds a release: an archive for each platform, the packaged chart, and their checksums.
+# Builds a release: an archive for each platform, the packaged chart, the Python wheel, and their checksums.
 #
 #   deploy/dist.sh [OS/ARCH ...]    default: Linux and macOS, amd64 and arm64
 #
@@ -53,6 +53,17 @@ mkdir "$out"
 
 helm=$(scripts/tool helm)
 "$helm" package helm/squintstream --version "$version" --app-version "$version" --destination "$out" >/dev/null
+
+# Python spells 1.2.3-rc.1 as 1.2.3rc1. Any other pre-release goes in its local part.
+if [[ $version =~ ^([^-]+)-(alpha|beta|rc)\.?([0-9]+)$ ]]; then
+  python_version=${BASH_REMATCH[1]}${BASH_REMATCH[2]}${BASH_REMATCH[3]}
+else
+  python_version=${version/-/.dev0+}
+fi
+mkdir "$stage/python"
+cp -R python/squintstream "$stage/python"
+sed "s/^version = .*/version = \"$python_version\"/" python/pyproject.toml >"$stage/python/pyproject.toml"
+"$(scripts/tool python)" -m pip wheel --quiet --no-deps --no-build-isolation --no-index --wheel-dir "$out" "$stage/python"
 
 for platform; do
   name=squintstream-$version-${platform/\//-}

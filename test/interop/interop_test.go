@@ -19,7 +19,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/squintstream/squintstream/codec"
-	"github.com/squintstream/squintstream/internal/step"
+	"github.com/squintstream/squintstream/internal/stream/step"
 	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
@@ -89,10 +89,10 @@ func TestEveryLibrarysMessagesGiveTheSameWeights(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			// The reference involves no decoding at all.
 			var rows []codec.Weights
-			step.New(step.Options{}).Play(nil, s.input(), func(w codec.Weights, _ codec.Row) {
+			step.New(step.Options{}).Play(nil, s.input(), step.Listener{Scored: func(w codec.Weights, _ codec.Row) {
 				w.Weights = slices.Clone(w.Weights)
 				rows = append(rows, w)
-			})
+			}})
 			if len(rows) != len(s.Rounds) {
 				t.Fatalf("the reference has %d rows, want %d", len(rows), len(s.Rounds))
 			}
