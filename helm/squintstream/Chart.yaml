@@ -1,6 +1,6 @@
 apiVersion: v2
 name: squintstream
-description: Learns from Kafka which forecasters to trust and publishes their mixture weights, exactly once.
+description: Learns from Kafka which models to trust, and publishes their blends and weights exactly once.
 type: application
 # `make dist` stamps both versions of the packaged chart with the build's.
 version: 0.1.0

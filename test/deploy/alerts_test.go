@@ -29,6 +29,7 @@ const (
 	failures   = `squint_commit_failures_total{partition="0"}`
 	badArrow   = `squint_dead_letters_total{partition="0",reason="bad_arrow"}`
 	staleRound = `squint_dead_letters_total{partition="0",reason="stale_round"}`
+	revised    = `squint_dead_letters_total{partition="0",reason="revised_actual"}`
 	splits     = `squint_split_streams_total{partition="0"}`
 	exceeded   = `squint_guarantee_exceeded_total{partition="0"}`
 	expired    = `squint_expired_rounds_total{partition="0"}`
@@ -39,12 +40,29 @@ const (
 	partitions = `squint_input_partitions{}`
 	buildInfo  = `squint_build_info{}`
 	diskErrors = `squint_store_errors_total{}`
+
+	messages    = `squint_messages_total{partition="0"}`
+	streams     = `squint_streams{partition="0"}`
+	weight      = `squint_model_weight_total{model="a"}`
+	otherWeight = `squint_model_weight_total{model="b"}`
+	heard       = `squint_model_last_heard_timestamp_seconds{model="a"}`
+	otherHeard  = `squint_model_last_heard_timestamp_seconds{model="b"}`
+	loss        = `squint_model_scaled_loss_total{model="a"}`
+	otherLoss   = `squint_model_scaled_loss_total{model="b"}`
+	scored      = `squint_model_scored_total{model="a"}`
+	otherScored = `squint_model_scored_total{model="b"}`
+	allScored   = `squint_scored_total{}`
+	blendLoss   = `squint_scaled_loss_total{of="blend"}`
+	averageLoss = `squint_scaled_loss_total{of="average"}`
+	intervals   = `squint_intervals_total{level="0.8"}`
+	expected    = `squint_intervals_expected_total{level="0.8"}`
+	covered     = `squint_intervals_covered_total{level="0.8"}`
 )
 
 // healthy is one busy replica that owns the only partition.
 var healthy = series{
 	`up{}`: one, buildInfo: one, member: one, partitions: one, running: one, restoring: zero, restored: zero,
-	`squint_messages_total{partition="0"}`: "0+600x90", lagRecords: "3x90", lagSeconds: "0.1x90", lastCommit: "0+60x90",
+	messages: "0+600x90", lagRecords: "3x90", lagSeconds: "0.1x90", lastCommit: "0+60x90",
 	failures: zero, badArrow: zero, staleRound: zero, splits: zero, exceeded: zero,
 	rounds: "0+600x90", blends: zero, expired: zero, setAside: zero,
 	`squint_store_disk_capacity_bytes{}`: "100x90", diskFree: "80x90", diskErrors: zero,
@@ -111,7 +129,10 @@ var scenarios = []scenario{
 	{"SquintDeadLetters", "a bad message before the first scrape", series{badArrow: "_x30 1x60"}, 31, `reason: bad_arrow`,
 		"Messages are being rejected as bad_arrow."},
 	{alert: "SquintDeadLetters", story: "a producer retries", series: series{staleRound: "0+1x90"}},
+	{alert: "SquintDeadLetters", story: "some actuals are revised", series: series{revised: "0+1x90"}},
 
+	{"SquintStaleRounds", "half of all messages revise an actual", series{revised: "0+300x90"}, 35, ``,
+		"50% of the messages repeat rounds that were already played."},
 	{"SquintStaleRounds", "a producer has started its rounds again", series{staleRound: "0+300x90"}, 35, ``,
 		"50% of the messages repeat rounds that were already played."},
 	{alert: "SquintStaleRounds", story: "a file is sent twice", series: series{staleRound: "0x9 600+600x4 3000x75"}},
@@ -151,15 +172,45 @@ var scenarios = []scenario{
 	{"SquintGuaranteeExceeded", "regret passes its bound", series{exceeded: "0x69 1x20"}, 71, `partition: "0"`,
 		"The regret of a stream on partition 0 is above its guarantee."},
 	{alert: "SquintGuaranteeExceeded", story: "the partition is newly assigned", series: series{exceeded: "_x30 0x60"}},
+
+	// The values of these are four hours apart. TestSilentFailuresFireTheirAlerts has real ones.
+	{"SquintInputQuiet", "the jobs stop", series{messages: "0+600x60 36000x30", lagRecords: zero, streams: one}, 70 * 240, ``,
+		"No message has come for longer than the jobs' period."},
+	{alert: "SquintInputQuiet", story: "nobody has sent anything yet", series: series{messages: zero, lagRecords: zero, streams: zero}},
+
+	{"SquintInputFell", "half of the streams stop", series{messages: "0+600x60 36300+300x29", streams: one}, 70 * 240, ``,
+		"Far fewer messages come than usual, so some streams or jobs have stopped."},
+	{alert: "SquintInputFell", story: "a backfill comes first", series: series{messages: "0 1000000+600x89", streams: one}},
+
+	{"SquintModelSilent", "a model with half of the weight stops", series{weight: "0+5x90", otherWeight: "0+5x90", heard: "0+14400x60 864000x30", otherHeard: "0+14400x90"},
+		70 * 240, `model: a`, "Model a carried weight, and has missed a run."},
+	{alert: "SquintModelSilent", story: "a model with no weight stops", series: series{weight: "0+1x90", otherWeight: "0+99x90", heard: "0+14400x60 864000x30", otherHeard: "0+14400x90"}},
+
+	{"SquintModelWorse", "a model's loss grows tenfold", series{loss: "0+100x60 7000+1000x29", otherLoss: "0+100x90", scored: "0+100x90", otherScored: "0+100x90"},
+		69 * 240, `model: a`, "Model a has become much worse."},
+	{"SquintModelWorse", "the guard sets it aside", series{`squint_model_set_aside_total{model="a"}`: "0x60 100+100x29", otherWeight: "0+100x90"},
+		69 * 240, `model: a`, "Model a has become much worse."},
+	{alert: "SquintModelWorse", story: "a holiday surprises all models", series: series{loss: "0+100x60 7000+1000x29", otherLoss: "0+100x60 7000+1000x29", scored: "0+100x90", otherScored: "0+100x90"}},
+
+	{"SquintBlendWorse", "it loses a fifth more", series{blendLoss: "0+120x90", averageLoss: "0+100x90", allScored: "0+100x90"}, 50 * 240, ``,
+		"The blends have lost 1.20 times as much as the plain average."},
+	{alert: "SquintBlendWorse", story: "there are too few rounds to tell", series: series{blendLoss: "0+12x90", averageLoss: "0+10x90", allScored: "0+10x90"}},
+
+	{"SquintIntervalsMiss", "the 80% intervals hold 60%", series{intervals: "0+100x90", expected: "0+80x90", covered: "0+60x90"}, 50 * 240, `level: "0.8"`,
+		"The intervals of level 0.8 fall short by 20% of the actuals."},
+	{alert: "SquintIntervalsMiss", story: "they hold 75%", series: series{intervals: "0+100x90", expected: "0+80x90", covered: "0+75x90"}},
 }
 
 // hourly is a counter that rises every 15 values.
 const hourly = "0x14 1x14 2x14 3x14 4x14 5x14 6"
 
-// interval is the time between two values. One alert needs hours to fire.
+// interval is the minutes between two values. Some alerts need hours or days to fire.
 func (s scenario) interval() int {
-	if s.alert == "SquintModelBroken" {
+	switch s.alert {
+	case "SquintModelBroken":
 		return 4
+	case "SquintInputQuiet", "SquintInputFell", "SquintModelSilent", "SquintModelWorse", "SquintBlendWorse", "SquintIntervalsMiss":
+		return 240
 	}
 	return 1
 }
@@ -194,7 +245,7 @@ func (s scenario) unitTest(name string, ours, theirs series, check string, cases
 
 func (s scenario) neverFires(name string, ours, theirs series) object {
 	return s.unitTest(name, ours, theirs, "promql_expr_test",
-		object{"expr": `count_over_time(ALERTS{alertstate="firing"}[1d])`, "eval_time": fmt.Sprint(90*s.interval(), "m")})
+		object{"expr": `count_over_time(ALERTS{alertstate="firing"}[1y])`, "eval_time": fmt.Sprint(90*s.interval(), "m")})
 }
 
 func (s scenario) firesAlone(t *testing.T, rules node) object {
@@ -223,7 +274,11 @@ func TestAlerts(t *testing.T) {
 			if s.summary != "" {
 				tests = []object{s.firesAlone(t, r.rules()), s.neverFires("stays quiet when other releases have the fault", nil, s.series)}
 			}
-			file := node{object{"rule_files": []string{rules}, "evaluation_interval": "1m", "tests": tests}}
+			every := "1m"
+			if s.interval() > 5 { // Prometheus would not see a value that is older.
+				every = fmt.Sprint(s.interval(), "m")
+			}
+			file := node{object{"rule_files": []string{rules}, "evaluation_interval": every, "tests": tests}}
 			testkit.Output(t, tool(t, "promtool", "test", "rules", write(t, filepath.Join(t.TempDir(), "test.yaml"), file.String())))
 		})
 	}

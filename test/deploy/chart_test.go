@@ -55,8 +55,10 @@ func TestObjectsFindEachOther(t *testing.T) {
 	}
 	labels := map[string]string{"app.kubernetes.io/instance": "squint", "app.kubernetes.io/name": "squintstream", "team": "forecasting"}
 	statefulSet.at("spec template metadata labels").expect(t, labels)
-	for _, object := range r.objects {
-		object.at("metadata labels").expect(t, labels)
+	for kind, object := range r.objects {
+		if kind != "test Pod" { // which must not be taken for a replica
+			object.at("metadata labels").expect(t, labels)
+		}
 	}
 
 	port := r.objects["ServiceMonitor"].at("spec endpoints").items()[0].at("port").String()
@@ -108,6 +110,26 @@ func TestNetworkPolicyLetsKafkaThrough(t *testing.T) {
 	}
 }
 
+func TestTheAPIIsReachedThroughItsServiceAndByTheOtherReplicas(t *testing.T) {
+	r := render(t, everything...)
+	const replicas = `{"podSelector":{"matchLabels":{"app.kubernetes.io/instance":"squint","app.kubernetes.io/name":"squintstream"}}}`
+	r.objects["API Service"].at("spec").expect(t, map[string]string{
+		"ports": `[{"name":"api","port":8443,"targetPort":"api"}]`, "selector": r.objects["Service"].at("spec selector").String(),
+	})
+	policy := r.objects["NetworkPolicy"].at("spec")
+	policy.at("ingress").items()[1].expect(t, map[string]string{
+		"ports": `[{"port":"api","protocol":"TCP"}]`, "from": `[` + replicas + `,{"podSelector":{"matchLabels":{"app":"shop"}}}]`,
+	})
+	policy.at("egress").items()[2].expect(t, map[string]string{"ports": `[{"port":8443,"protocol":"TCP"}]`, "to": `[` + replicas + `]`})
+
+	for want, args := range map[string][]string{
+		"set api.secretName": set(everything, "api.secretName="),
+		"change api.port":    set(everything, "api.port=8080"),
+	} {
+		refuses(t, tool(t, "helm", append([]string{"template", "squint", chart}, args...)...), want)
+	}
+}
+
 func TestNetworkPolicyLetsTokensThrough(t *testing.T) {
 	for url, port := range map[string]string{"https://login.example/token": "443", "http://login/a:1": "80", "https://[::1]:8443": "8443"} {
 		egress := render(t, set(tokenURL, "kafka.sasl.tokenUrl="+url)...).objects["NetworkPolicy"].at("spec egress").items()
@@ -127,12 +149,22 @@ func TestEveryFlagHasAValue(t *testing.T) {
 		if slices.Contains([]string{"help", "version", "embedded"}, flag) {
 			continue
 		}
-		want = append(want, "SQUINT_"+strings.ToUpper(strings.ReplaceAll(flag, "-", "_")))
+		variable := "SQUINT_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
+		if flag == "ignore" {
+			variable = "SQUINT_RUN_IGNORE"
+		}
+		if want = append(want, variable); !strings.Contains(help, "$"+variable+")") {
+			t.Errorf("--%s does not have the variable %s", flag, variable)
+		}
 		if flag != "state-dir" && !regexp.MustCompile(`--`+flag+`[^a-z-]`).MatchString(values) {
 			t.Errorf("values.yaml does not mention --%s", flag)
 		}
 	}
-	for _, variable := range append(render(t, tokenURL...).container().at("env").items(), render(t, tokenFile...).container().at("env").items()...) {
+	var variables []node
+	for _, args := range [][]string{tokenURL, tokenFile, set(minimal, "learner.algorithm=rolling", "learner.intervals=80", "learner.shadow=new")} {
+		variables = append(variables, render(t, args...).container().at("env").items()...)
+	}
+	for _, variable := range variables {
 		if name := variable.at("name").String(); strings.HasPrefix(name, "SQUINT_") {
 			got = append(got, name)
 		}
@@ -148,11 +180,15 @@ func TestEachSettingRollsThePods(t *testing.T) {
 	template := func(args []string) string {
 		return render(t, args...).objects["StatefulSet"].at("spec template").String()
 	}
-	file := write(t, filepath.Join(t.TempDir(), "values.yaml"), "operator: {blends: blends}")
+	file := write(t, filepath.Join(t.TempDir(), "values.yaml"), "{operator: {blends: blends}, learner: {algorithm: rolling}}")
 	before, changed := template(append([]string{"--values", file}, minimal...)), parse(t, read(t, everything[1]))
 	for _, section := range []string{"operator", "learner", "image"} {
 		for name := range parse(t, read(t, filepath.Join(chart, "values.yaml"))).at(section).fields() {
-			values := node{map[string]any{section: map[string]any{name: changed.at(section).at(name).value}}}
+			value := changed.at(section).at(name).value
+			if name == "intervals" || name == "shadow" { // which that file's algorithm cannot have
+				value = "80"
+			}
+			values := node{map[string]any{section: map[string]any{name: value}}}
 			if template(slices.Concat([]string{"--values", file, "--set-json", values.String()}, minimal)) == before {
 				t.Errorf("%s leaves the pod template as it is", values)
 			}
@@ -230,6 +266,41 @@ func TestValuesBecomePlainText(t *testing.T) {
 	}
 }
 
+func TestADefaultRequestFollowsASmallerLimit(t *testing.T) {
+	for limits, want := range map[string]string{
+		"resources.limits.memory=256Mi": `{"cpu":"250m","memory":"256Mi"}`,
+		"resources.limits.memory=600M":  `{"cpu":"250m","memory":"512Mi"}`,
+		"resources.limits.cpu=0.1":      `{"cpu":"0.1","memory":"512Mi"}`,
+		"resources.limits.cpu=1":        `{"cpu":"250m","memory":"512Mi"}`,
+	} {
+		render(t, set(minimal, limits)...).container().expect(t, map[string]string{"resources requests": want})
+	}
+}
+
+func TestProbesAndServicesCanBeAdjusted(t *testing.T) {
+	r := render(t, everything...)
+	r.objects["StatefulSet"].expect(t, map[string]string{"spec minReadySeconds": "20"})
+	r.container().expect(t, map[string]string{
+		"startupProbe failureThreshold":     "300",
+		"startupProbe periodSeconds":        "2",
+		"livenessProbe initialDelaySeconds": "7",
+		"readinessProbe":                    `{"failureThreshold":3,"httpGet":{"path":"/readyz","port":"http"},"periodSeconds":1,"timeoutSeconds":2}`,
+	})
+	r.objects["Service"].expect(t, map[string]string{"metadata annotations": `{"example.com/owner":"forecasting","example.com/scrape":"true"}`})
+	r.objects["API Service"].expect(t, map[string]string{"metadata annotations": `{"example.com/balancer":"internal","example.com/owner":"forecasting"}`})
+}
+
+func TestThePodMonitorGivesTheJobThatTheAlertsSelect(t *testing.T) {
+	r := render(t, podMonitored...)
+	monitor := r.objects["PodMonitor"]
+	monitor.expect(t, map[string]string{"metadata labels release": "prometheus", "spec selector": r.objects["StatefulSet"].at("spec selector").String()})
+	endpoint := monitor.at("spec podMetricsEndpoints").items()[0]
+	endpoint.expect(t, map[string]string{"interval": "20s"})
+	r.container().at("ports").find("name", endpoint.at("port").String()).expect(t, map[string]string{"containerPort": "8080"})
+	job := endpoint.at("relabelings").find("targetLabel", "job").at("replacement").String()
+	r.rules().find("alert", "SquintDown").expect(t, map[string]string{"expr": `absent(squint_build_info{namespace="prod", job="` + job + `"})`})
+}
+
 func TestReleasesStayApart(t *testing.T) {
 	long := strings.Repeat("a", 52)
 	validName := regexp.MustCompile(`^[a-z]([a-z0-9-]{0,50}[a-z0-9])?$`)
@@ -265,6 +336,11 @@ func TestAlertsCanBeAdjusted(t *testing.T) {
 		"expr":   `absent(squint_build_info{app="mine"})`,
 		"labels": `{"severity":"critical","team":"forecasting"}`,
 	})
+	for alert, hourly := range map[string]string{"SquintInputFell": "[3600s]))[1800s:150s]", "SquintModelSilent": "[25200s])) > 1.5 * 3600", "SquintInputQuiet": "offset 5400s"} {
+		if expr := rules.find("alert", alert).at("expr").String(); !strings.Contains(expr, hourly) {
+			t.Errorf("for hourly jobs, %s lacks %q:\n%s", alert, hourly, expr)
+		}
+	}
 	if rule := rules.find("alert", "SquintLowDisk"); rule.value != nil {
 		t.Errorf("a disabled alert is rendered: %s", rule)
 	}
@@ -274,7 +350,7 @@ func TestDocsMentionOnlyRealValues(t *testing.T) {
 	values := parse(t, read(t, filepath.Join(chart, "values.yaml")))
 	sections := strings.Join(slices.Collect(maps.Keys(values.fields())), "|")
 	mention := regexp.MustCompile("(?:`|--set )((?:" + sections + `)(?:\.\w+)+)`)
-	for _, page := range []string{"deploy", "monitoring", "runbook"} {
+	for _, page := range []string{"api", "deploy", "monitoring", "runbook"} {
 		for _, match := range mention.FindAllStringSubmatch(read(t, inCheckout("docs/"+page+".md")), -1) {
 			if values.at(strings.ReplaceAll(match[1], ".", " ")).value == nil && !strings.HasSuffix(match[1], ".json") {
 				t.Errorf("docs/%s.md mentions %s, which is not a value", page, match[1])

@@ -30,8 +30,10 @@ func TestReleaseWorksOutsideTheCheckout(t *testing.T) {
 	name := fmt.Sprintf("squintstream-%s-%s-%s", version, runtime.GOOS, runtime.GOARCH)
 	archive, packaged := filepath.Join(dir, name+".tar.gz"), filepath.Join(dir, "squintstream-"+version+".tgz")
 
+	wheel := filepath.Join(dir, "squintstream-1.2.3rc1-py3-none-any.whl")
+
 	sums := read(t, filepath.Join(dir, "squintstream-"+version+".sha256"))
-	for _, file := range []string{archive, packaged} {
+	for _, file := range []string{archive, packaged, wheel} {
 		if line := fmt.Sprintf("%x  %s\n", sha256.Sum256([]byte(read(t, file))), filepath.Base(file)); !strings.Contains(sums, line) {
 			t.Errorf("the checksums lack %q:\n%s", line, sums)
 		}
@@ -39,6 +41,14 @@ func TestReleaseWorksOutsideTheCheckout(t *testing.T) {
 
 	r := renderAs(t, "prod", "squint", packaged, set(minimal, "prometheusRule.enabled=true", "dashboard.enabled=true")...)
 	r.container().expect(t, map[string]string{"image": "squintstream:" + version})
+
+	library := t.TempDir()
+	testkit.Output(t, tool(t, "python", "-m", "pip", "install", "--no-deps", "--no-index", "--target", library, wheel))
+	use := tool(t, "python", "-c", "import squintstream; squintstream.Client(); print(squintstream.__file__)")
+	use.Dir = library
+	if got := testkit.Output(t, use); !strings.Contains(got, library) {
+		t.Errorf("the package comes from %s, and not from the wheel", got)
+	}
 
 	testkit.Output(t, exec.Command("tar", "-C", dir, "-xzf", archive))
 	binary := filepath.Join(dir, name, "squint")

@@ -14,12 +14,14 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/squintstream/squintstream/internal/testing/apachekafka"
 	"github.com/squintstream/squintstream/internal/testing/testkit"
+	"github.com/squintstream/squintstream/operator/client"
 )
 
 // secrets holds the content of Kubernetes Secrets by "NAME/KEY", and the service account's tokens by
@@ -45,7 +47,7 @@ type pod struct {
 
 func startPod(t *testing.T, store secrets, args ...string) *pod {
 	t.Helper()
-	r := render(t, set(args, fmt.Sprint("operator.httpPort=", testkit.FreePort(t)))...)
+	r := render(t, set(args, fmt.Sprint("operator.httpPort=", testkit.FreePort(t)), fmt.Sprint("api.port=", testkit.FreePort(t)))...)
 	p := &pod{container: r.container()}
 
 	root := t.TempDir()
@@ -57,6 +59,12 @@ func startPod(t *testing.T, store secrets, args ...string) *pod {
 			if token := source.at("serviceAccountToken"); token.value != nil {
 				write(t, filepath.Join(root, path, token.at("path").String()), store.get(t, node{"kubelet"}, token.at("audience")))
 			}
+			for name, content := range store {
+				key, ours := strings.CutPrefix(name, source.at("secret name").String()+"/")
+				if isWhole := source.at("secret items").value == nil; ours && isWhole {
+					write(t, filepath.Join(root, path, key), content)
+				}
+			}
 			for _, item := range source.at("secret items").items() {
 				write(t, filepath.Join(root, path, item.at("path").String()), store.get(t, source.at("secret name"), item.at("key")))
 			}
@@ -67,7 +75,11 @@ func startPod(t *testing.T, store secrets, args ...string) *pod {
 		switch reference := variable.at("valueFrom secretKeyRef"); {
 		case reference.value != nil:
 			value = store.get(t, reference.at("name"), reference.at("key"))
-		case name == "SQUINT_HTTP":
+		case name == "SQUINT_API_ADVERTISE" && slices.Contains(p.env, "POD_IP=127.0.0.1"):
+			value = strings.ReplaceAll(value, "$(POD_IP)", "127.0.0.1")
+		case variable.at("valueFrom fieldRef fieldPath").String() == "status.podIP":
+			value = "127.0.0.1"
+		case name == "SQUINT_HTTP" || name == "SQUINT_API":
 			value = "127.0.0.1" + value
 		case strings.HasPrefix(value, "/"):
 			if !regexp.MustCompile("^(" + strings.Join(mountPaths, "|") + ")(/|$)").MatchString(value) {
@@ -173,6 +185,7 @@ func TestPodsOnSecuredKafka(t *testing.T) {
 		"identity/user.crt":                 read(t, secure.CertFile),
 		"identity/user.key":                 read(t, secure.KeyFile),
 		"login/user":                        secure.User,
+		"api/bearer":                        "sesame",
 		"login/secret":                      secure.Password,
 	}
 	strimzi := set(secured, "kafka.brokers="+secure.SASLAddr, "kafka.sasl.username="+secure.User, "operator.partitions=2")
@@ -189,6 +202,27 @@ func TestPodsOnSecuredKafka(t *testing.T) {
 		if _, err := get(p.url(node{"http"}, "/debug/pprof/")); err != nil {
 			t.Error(err)
 		}
+
+		// Each pod has one of the two partitions, so one of them must ask the other.
+		second := startPod(t, store, set(everything, "kafka.brokers="+secure.SASLAddr)...)
+		second.awaitProbe(t, "readinessProbe")
+		for _, p := range []*pod{p, second} {
+			await(t, p.Process, func() error {
+				_, _, err := client.API{URL: p.url(node{"api"}, ""), Token: "sesame"}.Blends(t.Context(), "live")
+				return err
+			})
+		}
+	})
+
+	t.Run("rolling", func(t *testing.T) {
+		values := set(strimzi, "learner.algorithm=rolling", "learner.intervals=80", "learner.shadow=new",
+			"operator.appId=rolling", "operator.input=rolling-in", "operator.output=rolling-out")
+		p := startPod(t, store, values...)
+		p.awaitProbe(t, "readinessProbe")
+		followNotes(t, p, values)
+		testkit.Output(t, withInput(p.exec(t, "send", "-", "--key", "shop"), "round,old,new\n1,10,20\n2,11,21\n"))
+		p.awaitOutput(t, `"horizon":2,.*"waiting":\[\],"forecast":11\b`, "tail", "--blends", "--exit", "--format", "jsonl")
+		p.awaitOutput(t, `(?s)intervals +80.*shadow +new`, "state", "show", "shop")
 	})
 
 	t.Run("mutual TLS", func(t *testing.T) {
@@ -227,6 +261,14 @@ func TestPodsOnSecuredKafka(t *testing.T) {
 	})
 
 	t.Run("Strimzi", func(t *testing.T) {
+		// While the CA's key is replaced, ca.crt is the new one and the brokers still have the old.
+		other := httptest.NewTLSServer(nil)
+		other.Close()
+		store := maps.Clone(store)
+		store["my-cluster-cluster-ca-cert/ca-2026-03-01T00-00-00Z.crt"] = store["my-cluster-cluster-ca-cert/ca.crt"]
+		store["my-cluster-cluster-ca-cert/ca.crt"] = string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: other.Certificate().Raw}))
+		store["my-cluster-cluster-ca-cert/ca.password"] = "no certificate"
+
 		first := startPod(t, store, strimzi...)
 		first.awaitProbe(t, "startupProbe")
 		first.awaitProbe(t, "readinessProbe")

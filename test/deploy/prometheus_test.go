@@ -107,7 +107,7 @@ func TestPrometheusWatchesAnOperator(t *testing.T) {
 		cmd.Env = append(cmd.Env, "SQUINT_BROKERS="+strings.Join(brokers, ","), "SQUINT_INPUT="+name)
 		return cmd
 	}
-	testkit.Launch(t, squint("run", "--app-id", name, "--output", name+"-weights",
+	testkit.Launch(t, squint("run", "--app-id", name, "--output", name+"-weights", "--blends", name+"-blends",
 		"--partitions", "2", "--http", address, "--state-dir", t.TempDir()))
 	p := startPrometheus(t, address)
 	p.awaitResults(t, `sum(squint_partition_phase{phase="running"}) == 2`)
@@ -115,6 +115,12 @@ func TestPrometheusWatchesAnOperator(t *testing.T) {
 	testkit.Output(t, withInput(squint("send", "-"), "stream,a,b\nx,0.1,7\n"))
 	p.awaitResults(t, `sum(squint_rounds_total) == 3`)
 	p.awaitResults(t, `ALERTS{alertname="SquintDeadLetters", alertstate="firing", reason="out_of_range", namespace="compose"}`)
+	nights := "issued,round,actual,a,b\n"
+	for night := range 30 {
+		nights += fmt.Sprintf("%d,%d,%d,10,13\n", night, night+1, 10+night%3)
+	}
+	testkit.Output(t, withInput(squint("send", "-", "--key", "shop", "--issued", "issued", "--algorithm", "rolling", "--intervals", "80"), nights))
+	p.awaitResults(t, `rate(squint_intervals_total[1m])`)
 
 	// One series exists only while a partition is parked, and growing the input parks them.
 	client, err := kgo.NewClient(kgo.SeedBrokers(brokers...))
@@ -159,7 +165,7 @@ func checkDashboard(t *testing.T, p prometheus) {
 	dashboard := parse(t, read(t, filepath.Join(chart, "files", "dashboard.json")))
 
 	// As in Grafana, a variable takes its first value or "All", and may use those before it.
-	variables := []string{"$__rate_interval", "1m"}
+	variables := []string{"$__rate_interval", "1m", "$window", "2d"}
 	expand := func(query node) string { return strings.NewReplacer(variables...).Replace(query.String()) }
 	for _, variable := range dashboard.at("templating list").items() {
 		if variable.at("type").String() != "query" {

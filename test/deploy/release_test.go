@@ -27,6 +27,7 @@ var (
 	tokenFile  = []string{"--values", filepath.Join(chart, "examples", "token-file.yaml")}
 	tokenURL   = set(everything, "kafka.sasl.mechanism=oauthbearer", "kafka.sasl.tokenUrl=https://login.example/token",
 		"kafka.sasl.scope=kafka write", "kafka.sasl.extensions.cluster=one", "kafka.sasl.extensions.pool=two")
+	podMonitored = set(everything, "serviceMonitor.enabled=false", "podMonitor.enabled=true")
 )
 
 func inCheckout(path string) string { return filepath.Join(testkit.Root(), path) }
@@ -35,6 +36,9 @@ func inCheckout(path string) string { return filepath.Join(testkit.Root(), path)
 func set(base []string, values ...string) []string {
 	return slices.Concat(base, []string{"--set", strings.Join(values, ",")})
 }
+
+// upgrading returns Helm's arguments for an upgrade. With no cluster to look at, every setting counts as changed.
+func upgrading(base []string) []string { return slices.Concat(base, []string{"--is-upgrade"}) }
 
 var toolPaths sync.Map
 
@@ -164,7 +168,17 @@ func renderAs(t *testing.T, namespace, name, chart string, args ...string) relea
 	r := release{text, map[string]node{}}
 	for _, document := range strings.Split(text, "\n---\n") {
 		object := parse(t, document)
-		r.objects[object.at("kind").String()] = object
+		kind := object.at("kind").String()
+		if kind == "Service" && strings.HasSuffix(object.at("metadata name").String(), "-api") {
+			kind = "API Service"
+		}
+		if kind == "NetworkPolicy" && strings.HasSuffix(object.at("metadata name").String(), "-jobs") {
+			kind = "jobs' NetworkPolicy"
+		}
+		if kind == "Pod" {
+			kind = object.at("metadata annotations helm.sh/hook").String() + " Pod"
+		}
+		r.objects[kind] = object
 	}
 	return r
 }

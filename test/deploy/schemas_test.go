@@ -34,13 +34,13 @@ func builtIn(r release) (documents []string) {
 }
 
 func TestManifestsAreValid(t *testing.T) {
-	always := []string{"PodDisruptionBudget", "Service", "StatefulSet"}
+	always := []string{"PodDisruptionBudget", "Service", "StatefulSet", "test Pod"}
 	for name, c := range map[string]struct{ args, optional []string }{
 		"default":    {minimal, nil},
 		"emptyDir":   {set(minimal, "persistence.enabled=false", "resources=null"), nil},
-		"secured":    {secured, []string{"NetworkPolicy"}},
+		"secured":    {secured, []string{"NetworkPolicy", "jobs' NetworkPolicy"}},
 		"token file": {tokenFile, []string{"ServiceAccount"}},
-		"everything": {everything, []string{"ConfigMap", "NetworkPolicy", "PrometheusRule", "ServiceAccount", "ServiceMonitor"}},
+		"everything": {everything, []string{"API Service", "ConfigMap", "CronJob", "NetworkPolicy", "jobs' NetworkPolicy", "PrometheusRule", "ServiceAccount", "ServiceMonitor"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			testkit.Output(t, tool(t, "helm", append([]string{"lint", "--strict", chart}, c.args...)...))
@@ -49,8 +49,9 @@ func TestManifestsAreValid(t *testing.T) {
 			if diff := cmp.Diff(want, slices.Sorted(maps.Keys(r.objects))); diff != "" {
 				t.Errorf("kinds (-want +got):\n%s", diff)
 			}
-			documents := builtIn(r)
 			for _, version := range kubernetesVersions {
+				// An upgrade has the same objects, and its hook.
+				documents := builtIn(render(t, append(upgrading(c.args), "--kube-version", version)...))
 				// The validator only warns about an object that it has no schema for.
 				report := testkit.Output(t, validateManifests(t, version, strings.Join(documents, "\n---\n")))
 				if strings.Count(report, "passed for resource") != len(documents) {
@@ -82,6 +83,7 @@ func TestMonitoringObjectsFitTheirTypes(t *testing.T) {
 		right, wrong string
 	}{
 		{r.objects["ServiceMonitor"], "interval", "intreval"},
+		{render(t, podMonitored...).objects["PodMonitor"], "targetLabel", "target_label"},
 		{r.objects["PrometheusRule"], "expr", "Expr"},
 		{dashboard, "gridPos", "gridPosition"},
 		{dashboard, "description", "descripton"},
@@ -144,6 +146,14 @@ func TestBadValuesAreRefused(t *testing.T) {
 		"learner.openRounds=24":                  "set operator.blends",
 		"learner.discount=0":                     "/learner/discount",
 		"learner.discount=1.5":                   "/learner/discount",
+		"learner.lossRange=1:0":                  "with LO below HI",
+		"learner.lossRange=2:2.0":                "with LO below HI",
+		"learner.lossRange=0:1e101":              "within ±1e100",
+		"resources.requests.memory=2Gi":          "lower the request or raise the limit",
+		"backup.enabled=true":                    "set backup.claimName",
+		"backup.schedule=nightly":                "/backup/schedule",
+		"backup.keep=0":                          "/backup/keep",
+		"readinessProbe.periodSeconds=0":         "/readinessProbe/periodSeconds",
 		"learner.prior.a=-1":                     "/learner/prior/a",
 		"resources.limits.memory=512m":           "/resources/limits/memory",
 		"terminationGracePeriodSeconds=5":        "/terminationGracePeriodSeconds",
@@ -151,7 +161,9 @@ func TestBadValuesAreRefused(t *testing.T) {
 		"podLabels.shard=1":                      "/podLabels/shard",
 		"prometheusRule.overrides.Stuck.for=10m": "there is no alert Stuck",
 
-		"kafka.sasl.mechanism=plain,kafka.sasl.secretName=s": "either kafka.sasl.username or",
+		"serviceMonitor.enabled=true,podMonitor.enabled=true": "turn off either",
+		"resources.requests.cpu=1,resources.limits.cpu=900m":  "resources.requests.cpu is above",
+		"kafka.sasl.mechanism=plain,kafka.sasl.secretName=s":  "either kafka.sasl.username or",
 
 		"kafka.sasl.mechanism=oauthbearer,kafka.sasl.tokenUrl=https://login.example":     "set kafka.sasl.secretName",
 		"kafka.sasl.mechanism=oauthbearer,kafka.sasl.tokenFile=/t,kafka.sasl.username=u": "leave those empty",

@@ -7,7 +7,7 @@ kafka:
     enabled: true
     ca:
       secretName: my-cluster-cluster-ca-cert
-      key: ca.crt
+      key: "" # every certificate, since there are two while the CA's key is replaced
   sasl:
     mechanism: scram-sha-512
     username: squint

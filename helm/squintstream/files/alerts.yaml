@@ -92,12 +92,13 @@ groups:
           summary: Partition {{ $labels.partition }} is still restoring.
           runbook_url: docs/runbook.md#squintslowrestore
 
-      # Stale rounds are how a producer's retries end, so they have an alert of their own.
+      # Stale rounds are how a producer's retries end, and actuals are revised as a matter of
+      # course, so those two have an alert of their own.
       - alert: SquintDeadLetters
         expr: |
           sum by (namespace, job, reason) (
-            increase(squint_dead_letters_total{job="squint", reason!="stale_round"}[15m]) > 0
-            or squint_dead_letters_total{job="squint", reason!="stale_round"} > 0
+            increase(squint_dead_letters_total{job="squint", reason!~"stale_round|revised_actual"}[15m]) > 0
+            or squint_dead_letters_total{job="squint", reason!~"stale_round|revised_actual"} > 0
               unless last_over_time(squint_dead_letters_total{job="squint"}[1h] offset 15m)
           )
         labels: {severity: warning}
@@ -107,7 +108,7 @@ groups:
 
       - alert: SquintStaleRounds
         expr: |
-          sum by (namespace, job) (rate(squint_dead_letters_total{job="squint", reason="stale_round"}[10m]))
+          sum by (namespace, job) (rate(squint_dead_letters_total{job="squint", reason=~"stale_round|revised_actual"}[10m]))
           / sum by (namespace, job) (rate(squint_messages_total{job="squint"}[10m])) > 0.1
         for: 30m
         labels: {severity: warning}
@@ -181,3 +182,88 @@ groups:
         annotations:
           summary: The regret of a stream on partition {{ $labels.partition }} is above its guarantee.
           runbook_url: docs/runbook.md#squintguaranteeexceeded
+
+      # The rest watch jobs that run once a period. In them, 86400 and every duration that is written
+      # with days, such as 7d or 0d12h, count in periods: the chart scales them by its jobPeriod.
+      # A window of a period and a half always holds a whole run, however the jobs' hours vary.
+
+      - alert: SquintInputQuiet
+        expr: |
+          sum by (namespace, job) (increase(squint_messages_total{job="squint"}[1d12h])) == 0
+          and sum by (namespace, job) (squint_streams{job="squint"} offset 1d12h) > 0
+          unless sum by (namespace, job) (squint_lag_records{job="squint"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: No message has come for longer than the jobs' period.
+          runbook_url: docs/runbook.md#squintinputquiet
+
+      # The maximum forgives a late run. The lower quartile keeps a backfill from setting the norm.
+      - alert: SquintInputFell
+        expr: |
+          0 < max_over_time(sum by (namespace, job) (increase(squint_messages_total{job="squint"}[1d]))[0d12h:0d1h])
+          / quantile_over_time(0.25, sum by (namespace, job) (increase(squint_messages_total{job="squint"}[1d]))[7d:0d1h] offset 1d)
+          < 0.7
+          and sum by (namespace, job) (squint_streams{job="squint"} offset 4d) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Far fewer messages come than usual, so some streams or jobs have stopped.
+          runbook_url: docs/runbook.md#squintinputfell
+
+      # The last line asks that another model has been heard since, or else the whole input is quiet.
+      - alert: SquintModelSilent
+        expr: |
+          sum by (namespace, job, model) (increase(squint_model_weight_total{job="squint"}[7d]))
+            / on (namespace, job) group_left sum by (namespace, job) (increase(squint_model_weight_total{job="squint"}[7d])) > 0.1
+          and time() - max by (namespace, job, model) (max_over_time(squint_model_last_heard_timestamp_seconds{job="squint"}[7d])) > 1.5 * 86400
+          and max by (namespace, job) (max_over_time(squint_model_last_heard_timestamp_seconds{job="squint"}[7d]))
+            - on (namespace, job) group_right max by (namespace, job, model) (max_over_time(squint_model_last_heard_timestamp_seconds{job="squint"}[7d])) > 0.5 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: Model {{ $labels.model }} carried weight, and has missed a run.
+          runbook_url: docs/runbook.md#squintmodelsilent
+
+      # A hard day raises every model's loss, so a model's growth is held against the least of any.
+      # Forecasts that the guard sets aside have no loss, and are counted instead.
+      - alert: SquintModelWorse
+        expr: |
+          (
+            sum by (namespace, job, model) (increase(squint_model_scaled_loss_total{job="squint"}[1d12h]))
+            / (sum by (namespace, job, model) (increase(squint_model_scored_total{job="squint"}[1d12h])) >= 100)
+            / sum by (namespace, job, model) (increase(squint_model_scaled_loss_total{job="squint"}[7d] offset 1d12h))
+            * (sum by (namespace, job, model) (increase(squint_model_scored_total{job="squint"}[7d] offset 1d12h)) >= 500)
+          ) > on (namespace, job) group_left 5 * min by (namespace, job) (
+            sum by (namespace, job, model) (increase(squint_model_scaled_loss_total{job="squint"}[1d12h]))
+            / (sum by (namespace, job, model) (increase(squint_model_scored_total{job="squint"}[1d12h])) >= 100)
+            / sum by (namespace, job, model) (increase(squint_model_scaled_loss_total{job="squint"}[7d] offset 1d12h))
+            * (sum by (namespace, job, model) (increase(squint_model_scored_total{job="squint"}[7d] offset 1d12h)) >= 500)
+          )
+          or
+          (sum by (namespace, job, model) (increase(squint_model_set_aside_total{job="squint"}[1d12h])) >= 20)
+            > sum by (namespace, job, model) (increase(squint_model_set_aside_total{job="squint"}[7d] offset 1d12h))
+          and sum by (namespace, job, model) (increase(squint_model_set_aside_total{job="squint"}[1d12h]))
+            > on (namespace, job) group_left 0.2 * sum by (namespace, job) (increase(squint_model_weight_total{job="squint"}[1d12h]))
+        labels: {severity: warning}
+        annotations:
+          summary: Model {{ $labels.model }} has become much worse.
+          runbook_url: docs/runbook.md#squintmodelworse
+
+      - alert: SquintBlendWorse
+        expr: |
+          sum by (namespace, job) (increase(squint_scaled_loss_total{job="squint", of="blend"}[7d]))
+          / sum by (namespace, job) (increase(squint_scaled_loss_total{job="squint", of="average"}[7d])) > 1.1
+          and sum by (namespace, job) (increase(squint_scored_total{job="squint"}[7d])) >= 500
+        labels: {severity: warning}
+        annotations:
+          summary: The blends have lost {{ $value | printf "%.2f" }} times as much as the plain average.
+          runbook_url: docs/runbook.md#squintblendworse
+
+      - alert: SquintIntervalsMiss
+        expr: |
+          sum by (namespace, job, level) (
+            increase(squint_intervals_expected_total{job="squint"}[7d]) - increase(squint_intervals_covered_total{job="squint"}[7d])
+          )
+          / (sum by (namespace, job, level) (increase(squint_intervals_total{job="squint"}[7d])) >= 500) > 0.15
+        labels: {severity: warning}
+        annotations:
+          summary: The intervals of level {{ $labels.level }} fall short by {{ $value | humanizePercentage }} of the actuals.
+          runbook_url: docs/runbook.md#squintintervalsmiss

@@ -33,6 +33,12 @@ app.kubernetes.io/name: squintstream
 app.kubernetes.io/instance: {{ .Release.Name | quote }}
 {{- end -}}
 
+{{/* The pods that run one command. Their own name keeps them out of the Services and the disruption budget. */}}
+{{- define "squintstream.jobLabels" -}}
+app.kubernetes.io/name: squintstream-job
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end -}}
+
 {{/* The metadata of an object. Takes root and, optionally, name, labels and annotations. */}}
 {{- define "squintstream.metadata" -}}
 {{- $root := .root -}}

@@ -6,16 +6,20 @@ which is the default of `run` and no choice for `send`.
 */}}
 {{- define "squintstream.env" -}}
 {{- include "squintstream.checkSASL" . -}}
+{{- include "squintstream.checkLossRange" . -}}
 {{- $operator := .Values.operator -}}
 {{- $learner := .Values.learner -}}
-{{- if and (int $learner.openRounds) (not $operator.blends) -}}
+{{- if and (or $learner.intervals $learner.shadow) (ne $learner.algorithm "rolling") -}}
+{{- fail "learner.intervals and learner.shadow are only for rolling streams: set learner.algorithm to rolling" -}}
+{{- end -}}
+{{- if and (int $learner.openRounds) (not (include "squintstream.blends" .)) -}}
 {{- fail "learner.openRounds makes streams live, and their forecasts need a topic: set operator.blends" -}}
 {{- end -}}
 {{- $tls := .Values.kafka.tls -}}
 {{- $sasl := .Values.kafka.sasl -}}
 {{- $prior := list -}}
-{{- range $expert, $mass := $learner.prior -}}
-{{- $prior = append $prior (printf "%s=%s" $expert (include "squintstream.text" $mass)) -}}
+{{- range $model, $mass := $learner.prior -}}
+{{- $prior = append $prior (printf "%s=%s" $model (include "squintstream.text" $mass)) -}}
 {{- end -}}
 {{- $extensions := list -}}
 {{- range $name, $value := $sasl.extensions -}}
@@ -27,7 +31,7 @@ which is the default of `run` and no choice for `send`.
   "SQUINT_CONNECT_TIMEOUT" .Values.kafka.connectTimeout
   "SQUINT_TLS" (ternary true "" $tls.enabled)
   "SQUINT_TLS_SERVER_NAME" $tls.serverName
-  "SQUINT_TLS_CA_FILE" (and $tls.ca.secretName "/etc/squint/kafka/ca.crt")
+  "SQUINT_TLS_CA_FILE" (and $tls.ca.secretName (ternary "/etc/squint/ca" "/etc/squint/kafka/ca.crt" (empty $tls.ca.key)))
   "SQUINT_TLS_CERT_FILE" (and $tls.client.secretName "/etc/squint/kafka/client.crt")
   "SQUINT_TLS_KEY_FILE" (and $tls.client.secretName "/etc/squint/kafka/client.key")
   "SQUINT_SASL_MECHANISM" $sasl.mechanism
@@ -40,11 +44,12 @@ which is the default of `run` and no choice for `send`.
   "SQUINT_APP_ID" (include "squintstream.appId" .)
   "SQUINT_INPUT" $operator.input
   "SQUINT_OUTPUT" $operator.output
-  "SQUINT_BLENDS" $operator.blends
+  "SQUINT_BLENDS" (include "squintstream.blends" .)
   "SQUINT_PARTITIONS" $operator.partitions
   "SQUINT_REPLICATION_FACTOR" $operator.replicationFactor
   "SQUINT_TOPIC_CONFIG" (join ";" (default list $operator.topicConfigs))
   "SQUINT_PARTITIONER" (ternary "" $operator.partitioner (eq $operator.partitioner "any"))
+  "SQUINT_RUN_IGNORE" ($operator.ignore | default "")
   "SQUINT_EMIT" $operator.emit
   "SQUINT_OUTPUT_FORMAT" $operator.outputFormat
   "SQUINT_START" $operator.start
@@ -66,6 +71,8 @@ which is the default of `run` and no choice for `send`.
   "SQUINT_LOSS" $learner.loss
   "SQUINT_GUARD" (include "squintstream.switch" $learner.guard)
   "SQUINT_DEBIAS" (include "squintstream.switch" $learner.debias)
+  "SQUINT_INTERVALS" ($learner.intervals | default "")
+  "SQUINT_SHADOW" ($learner.shadow | default "")
   "SQUINT_RETIRE_AFTER" $learner.retireAfter
   "SQUINT_OPEN_ROUNDS" $learner.openRounds -}}
 {{- $env := dict -}}
@@ -78,6 +85,14 @@ which is the default of `run` and no choice for `send`.
 {{- with $sasl.usernameKey -}}
 {{- $source := dict "secretKeyRef" (dict "name" $sasl.secretName "key" .) -}}
 {{- $_ := set $env "SQUINT_SASL_USERNAME" (dict "name" "SQUINT_SASL_USERNAME" "valueFrom" $source) -}}
+{{- end -}}
+{{- with include "squintstream.apiPort" . -}}
+{{- /* The variables are sorted by name, so POD_IP comes before the one that refers to it. */ -}}
+{{- $_ := set $env "POD_IP" (dict "name" "POD_IP" "valueFrom" (dict "fieldRef" (dict "fieldPath" "status.podIP"))) -}}
+{{- $api := dict "SQUINT_API" (printf ":%s" .) "SQUINT_API_ADVERTISE" (printf "[$(POD_IP)]:%s" .) "SQUINT_API_TOKEN_FILE" "/etc/squint/api/token" -}}
+{{- range $name, $value := $api -}}
+{{- $_ := set $env $name (dict "name" $name "value" $value) -}}
+{{- end -}}
 {{- end -}}
 {{- /* Server-side apply refuses a name that appears twice. */ -}}
 {{- range .Values.extraEnv -}}
@@ -93,7 +108,7 @@ which is the default of `run` and no choice for `send`.
 {{/* The sources of the volume at /etc/squint/kafka; empty when there are none. */}}
 {{- define "squintstream.secrets" -}}
 {{- with .Values.kafka -}}
-{{- if .tls.ca.secretName }}
+{{- if and .tls.ca.secretName .tls.ca.key }}
 - secret:
     name: {{ .tls.ca.secretName | quote }}
     items:
@@ -112,6 +127,31 @@ which is the default of `run` and no choice for `send`.
     items:
       - {key: {{ .sasl.passwordKey | quote }}, path: password}
 {{- end }}
+{{- end -}}
+{{- end -}}
+
+{{/* The API's port; empty when it is off. An upgrade with --reuse-values has none of its defaults. */}}
+{{- define "squintstream.apiPort" -}}
+{{- if (.Values.api).enabled -}}
+{{- $port := int (.Values.api.port | default 8080) -}}
+{{- if not .Values.api.secretName -}}
+{{- fail "the API needs a token: set api.secretName to the Secret that holds it" -}}
+{{- else if eq $port (int .Values.operator.httpPort) -}}
+{{- fail "the API and the metrics cannot share a port: change api.port" -}}
+{{- end -}}
+{{- $port -}}
+{{- end -}}
+{{- end -}}
+
+{{/* The topic of blends; empty when there is none. */}}
+{{- define "squintstream.blends" -}}
+{{- .Values.operator.blends | default (ternary "blends" "" (eq .Values.learner.algorithm "rolling")) -}}
+{{- end -}}
+
+{{/* The Secret that is mounted whole at /etc/squint/ca; empty when there is none. */}}
+{{- define "squintstream.wholeCA" -}}
+{{- if not .Values.kafka.tls.ca.key -}}
+{{- .Values.kafka.tls.ca.secretName -}}
 {{- end -}}
 {{- end -}}
 
@@ -138,17 +178,53 @@ which is the default of `run` and no choice for `send`.
 {{- end -}}
 {{- end -}}
 
+{{/* The schema cannot compare two numbers, and a pod with a wrong range would crash. */}}
+{{- define "squintstream.checkLossRange" -}}
+{{- $range := default "" .Values.learner.lossRange -}}
+{{- if contains ":" $range -}}
+{{- $low := splitList ":" $range | first | float64 -}}
+{{- $high := splitList ":" $range | last | float64 -}}
+{{- if or (ge $low $high) (lt $low -1e100) (gt $high 1e100) -}}
+{{- fail (printf "learner.lossRange %s is not usable: give LO:HI with LO below HI and both within ±1e100, or auto" $range) -}}
+{{- end -}}
+{{- end -}}
+{{- end -}}
+
 {{- define "squintstream.brokers" -}}
 {{- join "," .Values.kafka.brokers | nospace | required "kafka.brokers is required: --set kafka.brokers=HOST:9092" -}}
+{{- end -}}
+
+{{/* A Kubernetes quantity, such as 250m or 1Gi, as a plain number. */}}
+{{- define "squintstream.quantity" -}}
+{{- $text := include "squintstream.text" . -}}
+{{- $unit := regexFind "[A-Za-z]*$" $text -}}
+{{- $units := dict "m" 1e-3 "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 0x400 "Mi" 0x100000 "Gi" 0x40000000 "Ti" 0x10000000000 -}}
+{{- mulf (trimSuffix $unit $text) (get $units $unit) -}}
+{{- end -}}
+
+{{/*
+The API server refuses a request that is above its limit. A default request is lowered to the
+limit, so that setting a small limit is enough. Any other is a mistake.
+*/}}
+{{- define "squintstream.resources" -}}
+{{- $resources := deepCopy (default dict .Values.resources) -}}
+{{- $defaults := dict "cpu" "250m" "memory" "512Mi" -}}
+{{- range $name, $limit := $resources.limits -}}
+{{- $request := get (default dict $resources.requests) $name -}}
+{{- if and $request $limit (gt (include "squintstream.quantity" $request | float64) (include "squintstream.quantity" $limit | float64)) -}}
+{{- if ne (toString $request) (get $defaults $name) -}}
+{{- fail (printf "resources.requests.%[1]s is above resources.limits.%[1]s: lower the request or raise the limit" $name) -}}
+{{- end -}}
+{{- $_ := set $resources.requests $name $limit -}}
+{{- end -}}
+{{- end -}}
+{{- toYaml $resources -}}
 {{- end -}}
 
 {{/* The memory limit in MiB; empty when there is none. */}}
 {{- define "squintstream.limitMiB" -}}
 {{- with dig "limits" "memory" "" (default dict .Values.resources) -}}
-{{- $limit := include "squintstream.text" . -}}
-{{- $unit := regexFind "[A-Za-z]*$" $limit -}}
-{{- $units := dict "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 0x400 "Mi" 0x100000 "Gi" 0x40000000 "Ti" 0x10000000000 -}}
-{{- divf (mulf (trimSuffix $unit $limit) (get $units $unit)) 0x100000 -}}
+{{- divf (include "squintstream.quantity" .) 0x100000 -}}
 {{- end -}}
 {{- end -}}
 

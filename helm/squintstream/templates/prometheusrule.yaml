@@ -2,6 +2,9 @@
 {{- if .Values.prometheusRule.enabled -}}
 {{- $values := .Values.prometheusRule -}}
 {{- $selector := printf "namespace=%q, job=%q" .Release.Namespace (include "squintstream.fullname" .) -}}
+{{- $period := $values.jobPeriod | default "1d" -}}
+{{- $unit := regexFind "[mhd]" $period -}}
+{{- $periodSeconds := mul (trimSuffix $unit $period | atoi) (get (dict "m" 60 "h" 3600 "d" 86400) $unit) -}}
 {{- $group := first (.Files.Get "files/alerts.yaml" | fromYaml).groups -}}
 {{- $rules := list -}}
 {{- $unknown := $values.overrides -}}
@@ -9,7 +12,13 @@
 {{- $override := dig $rule.alert dict $values.overrides -}}
 {{- $unknown = omit $unknown $rule.alert -}}
 {{- if dig "enabled" true $override -}}
-{{- $_ := set $rule "expr" (replace `job="squint"` (default $selector $values.selector) $rule.expr) -}}
+{{- $expr := replace "86400" (toString $periodSeconds) $rule.expr -}}
+{{- range $days := regexFindAll `\b[0-9]+d([0-9]+h)?\b` $expr -1 -}}
+{{- $parts := trimSuffix "h" $days | splitList "d" -}}
+{{- $hours := add (mul (first $parts | atoi) 24) (last $parts | atoi) -}}
+{{- $expr = regexReplaceAll (printf `\b%s\b` $days) $expr (printf "%ds" (div (mul $hours $periodSeconds) 24)) -}}
+{{- end -}}
+{{- $_ := set $rule "expr" (replace `job="squint"` (default $selector $values.selector) $expr) -}}
 {{- $_ := set $rule "labels" (merge (pick $override "severity") $values.alertLabels $rule.labels) -}}
 {{- $_ := set $rule.annotations "runbook_url" (replace "docs/runbook.md" $values.runbookUrl $rule.annotations.runbook_url) -}}
 {{- $rules = append $rules (merge (pick $override "for") $rule) -}}

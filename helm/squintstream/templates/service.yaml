@@ -1,7 +1,7 @@
 apiVersion: v1
 kind: Service
 metadata:
-  {{- include "squintstream.metadata" (dict "root" .) | nindent 2 }}
+  {{- include "squintstream.metadata" (dict "root" . "annotations" (.Values.service).annotations) | nindent 2 }}
 spec:
   clusterIP: None
   # A pod that is restoring or cut off from Kafka is the one whose metrics matter most.

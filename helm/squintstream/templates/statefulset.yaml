@@ -1,5 +1,5 @@
 {{- $selector := include "squintstream.selectorLabels" . | fromYaml -}}
-{{- $secrets := include "squintstream.secrets" . | trim -}}
+{{- $apiPort := include "squintstream.apiPort" . -}}
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
@@ -8,6 +8,9 @@ spec:
   replicas: {{ int .Values.replicas }}
   serviceName: {{ include "squintstream.fullname" . }}
   podManagementPolicy: Parallel
+  {{- with int .Values.minReadySeconds }}
+  minReadySeconds: {{ . }}
+  {{- end }}
   selector:
     matchLabels:
       {{- toYaml $selector | nindent 6 }}
@@ -20,13 +23,9 @@ spec:
         {{- toYaml . | nindent 8 }}
       {{- end }}
     spec:
-      automountServiceAccountToken: false
-      # A Service named squint would add SQUINT_* variables, which the operator reads as flags.
-      enableServiceLinks: false
+      {{- include "squintstream.podSettings" . | nindent 6 }}
       terminationGracePeriodSeconds: {{ int .Values.terminationGracePeriodSeconds }}
-      securityContext:
-        {{- toYaml .Values.podSecurityContext | nindent 8 }}
-      {{- range $field, $value := pick .Values "affinity" "imagePullSecrets" "initContainers" "nodeSelector" "priorityClassName" "tolerations" }}
+      {{- range $field, $value := pick .Values "affinity" "initContainers" }}
       {{- if $value }}
       {{- dict $field $value | toYaml | nindent 6 }}
       {{- end }}
@@ -42,69 +41,50 @@ spec:
       {{- end }}
       containers:
         - name: squint
-          image: {{ include "squintstream.image" . | quote }}
-          imagePullPolicy: {{ .Values.image.pullPolicy }}
           args: [run]
-          env:
-            {{- include "squintstream.env" . | nindent 12 }}
-          {{- with .Values.envFrom }}
-          envFrom:
-            {{- toYaml . | nindent 12 }}
-          {{- end }}
+          {{- include "squintstream.containerSettings" . | nindent 10 }}
           ports:
             - name: http
               containerPort: {{ int .Values.operator.httpPort }}
+            {{- with $apiPort }}
+            - name: api
+              containerPort: {{ . }}
+            {{- end }}
           # /healthz does not depend on Kafka or on the state: a restart cures no outage, and
           # would only repeat a restore or a rebalance.
           startupProbe:
             httpGet: {path: /healthz, port: http}
-            periodSeconds: 2
-            timeoutSeconds: 2
-            failureThreshold: 150
+            {{- include "squintstream.probe" (list .Values.startupProbe 2 2 150) | nindent 12 }}
           livenessProbe:
             httpGet: {path: /healthz, port: http}
-            periodSeconds: 10
-            timeoutSeconds: 5
-            failureThreshold: 6
+            {{- include "squintstream.probe" (list .Values.livenessProbe 10 5 6) | nindent 12 }}
           # A rolling update waits on this, so it moves on only when the new pod has restored.
           readinessProbe:
             httpGet: {path: /readyz, port: http}
-            periodSeconds: 5
-            timeoutSeconds: 5
-            failureThreshold: 3
-          terminationMessagePolicy: FallbackToLogsOnError
-          securityContext:
-            {{- toYaml .Values.securityContext | nindent 12 }}
-          {{- with .Values.resources }}
-          resources:
-            {{- toYaml . | nindent 12 }}
-          {{- end }}
+            {{- include "squintstream.probe" (list .Values.readinessProbe 5 5 3) | nindent 12 }}
           volumeMounts:
             - {name: state, mountPath: /var/lib/squint}
-            - {name: tmp, mountPath: /tmp}
-            {{- if $secrets }}
-            - {name: kafka, mountPath: /etc/squint/kafka, readOnly: true}
-            {{- end }}
-            {{- with .Values.extraVolumeMounts }}
-            {{- toYaml . | nindent 12 }}
+            {{- include "squintstream.volumeMounts" . | nindent 12 }}
+            {{- if $apiPort }}
+            - {name: api-token, mountPath: /etc/squint/api, readOnly: true}
             {{- end }}
         {{- with .Values.sidecars }}
         {{- toYaml . | nindent 8 }}
         {{- end }}
       volumes:
-        - {name: tmp, emptyDir: {}}
+        {{- include "squintstream.volumes" . | nindent 8 }}
         {{- if not .Values.persistence.enabled }}
         - {name: state, emptyDir: {}}
         {{- end }}
-        {{- with $secrets }}
-        - name: kafka
+        {{- if $apiPort }}
+        - name: api-token
           projected:
-            defaultMode: 288 # 0440: the pod's fsGroup may read.
+            defaultMode: 288
             sources:
-              {{- . | nindent 14 }}
-        {{- end }}
-        {{- with .Values.extraVolumes }}
-        {{- toYaml . | nindent 8 }}
+              - secret:
+                  name: {{ .Values.api.secretName | quote }}
+                  items:
+                    - {key: {{ .Values.api.tokenKey | default "token" | quote }}, path: token}
         {{- end }}
   {{- if .Values.persistence.enabled }}
   # Claim templates are immutable, so they carry no version and none of the extra labels.

@@ -1,5 +1,5 @@
 // Strict checks the objects that Kubernetes' own schemas do not cover, by decoding them into their
-// publishers' Go types and refusing unknown fields: a ServiceMonitor, a PrometheusRule, or a Grafana
+// publishers' Go types and refusing unknown fields: a monitor, a PrometheusRule, or a Grafana
 // dashboard, apart from its panels' queries and options. It reads one, as JSON, from standard input.
 //
 // It is a module of its own to keep these dependencies out of the product's.
@@ -37,6 +37,8 @@ func check(r io.Reader) error {
 	switch header.APIVersion + " " + header.Kind {
 	case "monitoring.coreos.com/v1 ServiceMonitor":
 		return decode(data, new(monitoring.ServiceMonitor))
+	case "monitoring.coreos.com/v1 PodMonitor":
+		return decode(data, new(monitoring.PodMonitor))
 	case "monitoring.coreos.com/v1 PrometheusRule":
 		return decode(data, new(monitoring.PrometheusRule))
 	case " ":

@@ -1,4 +1,4 @@
-# Every value away from its default but those for tokens, which exclude SCRAM, and every optional object on.
+# Every value away from its default but those for tokens, rolling and the PodMonitor, which exclude others, and every optional object on.
 image:
   repository: registry.example/team/squintstream
   tag: "7"
@@ -6,6 +6,7 @@ image:
   pullPolicy: Always
 imagePullSecrets: [{name: registry}]
 replicas: 3
+minReadySeconds: 20
 kafka:
   brokers: [a.example:9093, b.example:9093, c.example:9094]
   connectTimeout: 2m
@@ -24,6 +25,7 @@ operator:
   replicationFactor: 1
   topicConfigs: ["input:retention.ms=86400000", "output:cleanup.policy=compact,delete"]
   partitioner: murmur2
+  ignore: price,old_model
   emit: round
   outputFormat: json
   start: latest
@@ -37,6 +39,8 @@ operator:
   logFormat: text
   httpPort: 8080
   pprof: true
+api: {enabled: true, port: 8443, secretName: api, tokenKey: bearer, serviceAnnotations: {example.com/balancer: internal}}
+service: {annotations: {example.com/scrape: "true"}}
 learner:
   algorithm: original
   lossRange: "-1:1"
@@ -48,6 +52,10 @@ learner:
   openRounds: 24
   retireAfter: 100
 persistence: {enabled: true, size: 20Gi, storageClass: fast}
+backup: {enabled: true, claimName: backups, schedule: "@hourly", keep: 48}
+startupProbe: {failureThreshold: 300}
+livenessProbe: {initialDelaySeconds: 7}
+readinessProbe: {periodSeconds: 1, timeoutSeconds: 2}
 resources:
   requests: {cpu: 1, memory: 2Gi}
   limits: {cpu: 2, memory: 2Gi}
@@ -72,10 +80,13 @@ networkPolicy:
   httpFrom: [{namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: monitoring}}}]
   kafkaTo: [{ipBlock: {cidr: 192.0.2.0/24}}]
   tokenTo: [{ipBlock: {cidr: 198.51.100.0/24}}]
+  apiFrom: [{podSelector: {matchLabels: {app: shop}}}]
 serviceMonitor: {enabled: true, labels: {release: prometheus}, interval: 15s}
+podMonitor: {labels: {release: prometheus}, interval: 20s}
 prometheusRule:
   enabled: true
   labels: {release: prometheus}
+  jobPeriod: 1h
   runbookUrl: https://wiki.example/runbook
   alertLabels: {team: forecasting}
   overrides:
