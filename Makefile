@@ -1,21 +1,21 @@
 # docs/development.md describes the test tiers and the tools.
 
 # Tests that run on the broker in SQUINT_TEST_BROKERS, or start Apache Kafka themselves.
-KAFKA_TESTS := ./operator/... ./cmd/... ./internal/changelog/... ./internal/kafka/... ./internal/topics/... \
+KAFKA_TESTS := ./operator/... ./cmd/... ./internal/state/... ./internal/kafka/... \
 	./internal/testing/witness/... ./internal/testing/apachekafka/... ./test/e2e/... ./test/chaos/...
 KAFKA_VERSIONS := 3.1.2 3.9.1 4.4.0
-VERSION_TESTS := ./internal/kafka ./internal/topics ./operator ./operator/client ./test/chaos
+VERSION_TESTS := ./internal/kafka ./internal/kafka/topics ./operator ./operator/client ./test/chaos
 # Tests of the disk and of the operator's own logic, in which the broker only carries records.
-VERSION_BLIND := Folder|Disk|PowerLoss|MustNotMatter|MoreStreams|OnlyTheTail|StayWith|OneThenThree|TheRelease|Backup|ChangeThe|Security/mistakes
-# Every other package that has tests with the build tag external.
-EXTERNAL_TESTS = $(filter-out $(KAFKA_TESTS:/...=/%), \
+VERSION_BLIND := Folder|Disk|PowerLoss|MustNotMatter|MoreStreams|OnlyTheTail|StayWith|OneThenThree|Release|Backup|ChangeThe|Security/mistakes
+# Every other package that has tests with the build tag external. Those on Kubernetes need long too.
+EXTERNAL_TESTS = $(filter-out $(KAFKA_TESTS:/...=/%) ./test/kubernetes/, \
 	$(sort $(dir $(shell grep -rl --include='*_test.go' '^//go:build.*external' .))))
 
 # go test's cache does not see brokers, tools or child processes, hence -count=1.
 TEST_EXTERNAL := go test -tags external -count=1 -timeout 30m $(TESTFLAGS)
 
-.PHONY: help build test test-race test-kafka test-versions test-external chaos test-image fuzz lint kafka \
-	bench-learner bench-forecast bench bench-scale dist .tools/kafka
+.PHONY: help build test test-race test-python test-kafka test-versions test-external chaos test-image test-kubernetes fuzz lint kafka \
+	bench-learner bench-forecast bench-python bench bench-scale dist .tools/kafka
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
@@ -30,6 +30,9 @@ test: ## Run the tests that need only Go
 test-race: ## Run the same tests under the race detector
 	SQUINT_TEST_DATA= CGO_ENABLED=1 go test -race -timeout 30m $(TESTFLAGS) ./...
 
+test-python: .tools/kafka ## Test the Python package against the operator on Apache Kafka
+	.tools/kafka "$$(scripts/tool python)" -m pytest -q python
+
 test-kafka: .tools/kafka ## Run the broker tests on Apache Kafka
 	.tools/kafka $(TEST_EXTERNAL) $(KAFKA_TESTS)
 
@@ -41,7 +44,7 @@ test-versions: .tools/kafka ## Run the broker tests that a version can change on
 	done; \
 	test -z "$$failed" || { echo "Failed on Apache Kafka$$failed"; exit 1; }
 
-test-external: ## Test against other Arrow libraries, a browser, Helm and Prometheus
+test-external: ## Test against the latest release, other Arrow libraries, a browser, Helm and Prometheus
 	$(TEST_EXTERNAL) $(EXTERNAL_TESTS)
 
 chaos: ## Run the long fault test on Apache Kafka
@@ -49,6 +52,9 @@ chaos: ## Run the long fault test on Apache Kafka
 
 test-image: ## Build and run the image with buildah, and the arm64 archive under QEMU
 	go test -tags external,long -count=1 -run 'TestImage|TestArm64' -v -timeout 30m $(TESTFLAGS) ./test/deploy
+
+test-kubernetes: ## Install the chart on a real node, or as test/kubernetes/doc.go describes
+	go test -tags external,long -count=1 -parallel 3 -v -timeout 45m ./test/kubernetes $(TESTFLAGS)
 
 fuzz: ## Run every fuzz target for FUZZTIME (10s), FUZZJOBS (1) at a time
 	scripts/fuzz '$(FUZZTIME)' $(FUZZJOBS)
@@ -65,13 +71,16 @@ bench-learner: ## Compare the learner with Hedge and River
 bench-forecast: ## Score the forecasts on the files in SQUINT_TEST_DATA
 	go run ./test/bench/forecast
 
-bench: ## Compare the operator with Kafka Streams
+bench-python: .tools/kafka ## Time the Python package on a night of 30,000 series
+	.tools/kafka "$$(scripts/tool python)" python/benchmark.py
+
+bench: ## Compare the operator with Kafka Streams and the latest release
 	go run ./test/bench/pipeline
 
-bench-scale: ## Measure many streams, partitions and experts
+bench-scale: ## Measure many streams, partitions and models
 	go run ./test/bench/scale
 
-dist: ## Build the release archives and the packaged chart into dist/
+dist: ## Build the release archives, the packaged chart and the wheel into dist/
 	deploy/dist.sh
 
 # Built rather than run with `go run`, which would not pass make's signals on.

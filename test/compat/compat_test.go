@@ -11,23 +11,29 @@ import (
 	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
 
-var record = flag.String("record", "", "write the lists from the release in this `folder`")
+var record = flag.Bool("record", false, "add this checkout's facts to the lists")
 
 func TestWhatWasReleasedStillHolds(t *testing.T) {
 	for name, facts := range map[string]func(t *testing.T, root string) []string{
-		"api": exportedAPI, "flags": flags, "values": chartValues, "metrics": metrics,
+		"api": exportedAPI, "flags": flags, "values": chartValues, "metrics": metrics, "routes": routes,
 	} {
-		t.Run(name, func(t *testing.T) {
-			path := filepath.Join("testdata", name+".txt")
-			if *record != "" {
-				lines := slices.Compact(slices.Sorted(slices.Values(facts(t, *record))))
-				write(t, path, strings.Join(lines, "\n")+"\n")
-				return
-			}
-			for _, fact := range lost(strings.Split(strings.TrimSpace(read(t, path)), "\n"), facts(t, testkit.Root())) {
-				t.Errorf("this was released, and no longer holds: %s", fact)
-			}
-		})
+		t.Run(name, func(t *testing.T) { hold(t, name, facts(t, testkit.Root())) })
+	}
+}
+
+// hold demands that the facts include all of a list's. Recording demands it too, so
+// that it can never drop a promise.
+func hold(t *testing.T, list string, facts []string) {
+	path := filepath.Join("testdata", list+".txt")
+	released := strings.FieldsFunc(read(t, path), func(r rune) bool { return r == '\n' })
+	for _, fact := range lost(released, facts) {
+		t.Errorf("this was released, and no longer holds: %s", fact)
+	}
+	if *record && !t.Failed() {
+		lines := slices.Compact(slices.Sorted(slices.Values(facts)))
+		write(t, path, strings.Join(lines, "\n")+"\n")
+	} else if len(released) == 0 {
+		t.Errorf("%s is empty, and so holds nothing; run the test with -record", path)
 	}
 }
 

@@ -1,6 +1,8 @@
 package compat
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -9,6 +11,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/squintstream/squintstream/internal/testing/testkit"
 )
@@ -20,26 +23,37 @@ var (
 	label        = regexp.MustCompile(`(\w+)=("[^"]*")`)
 )
 
-// metrics scrapes an idle operator. Some series appear only in trouble, so the
-// names in its source count too.
+// metrics scrapes an operator that has scored a rolling stream. Some series appear
+// only in trouble, so the names in its source count too.
 func metrics(t *testing.T, root string) []string {
-	address := fmt.Sprint("127.0.0.1:", testkit.FreePort(t))
+	address, broker := fmt.Sprint("127.0.0.1:", testkit.FreePort(t)), fmt.Sprint("127.0.0.1:", testkit.FreePort(t))
 	operator := testkit.Launch(t, exec.Command(testkit.Binary(t), "run", "--embedded", "--partitions", "1",
-		"--brokers", fmt.Sprint("127.0.0.1:", testkit.FreePort(t)), "--http", address, "--state-dir", t.TempDir()))
+		"--algorithm", "rolling", "--intervals", "80", "--brokers", broker, "--http", address, "--state-dir", t.TempDir()))
 	if err := operator.WaitReady(t.Context(), address); err != nil {
 		t.Fatal(err)
 	}
-	response, err := http.Get("http://" + address + "/metrics")
-	if err != nil {
-		t.Fatal(err)
+	history := "round,a,actual\n"
+	for round := range 40 {
+		history += fmt.Sprintf("%d,10,%d\n", round, 8+round%5)
 	}
-	defer func() { _ = response.Body.Close() }()
-	page, err := io.ReadAll(response.Body)
+	send := exec.Command(testkit.Binary(t), "send", "-", "--key", "shop", "--brokers", broker)
+	send.Stdin = strings.NewReader(history)
+	testkit.Output(t, send)
+
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	err := operator.Await(ctx, func() error {
+		if !strings.Contains(scrape(t, address), "squint_intervals_expected_total{") {
+			return errors.New("no interval has been scored")
+		}
+		return nil
+	})
 	if err != nil {
 		t.Fatal(err)
 	}
 
-	facts := scrapeFacts(string(page))
+	// A scrape that overlaps a commit may have only a part of it, so this takes another.
+	facts := scrapeFacts(scrape(t, address))
 	sources, _ := filepath.Glob(filepath.Join(root, "operator", "*.go")) // the pattern is sound
 	for _, source := range sources {
 		if !strings.HasSuffix(source, "_test.go") {
@@ -49,6 +63,19 @@ func metrics(t *testing.T, root string) []string {
 		}
 	}
 	return facts
+}
+
+func scrape(t *testing.T, address string) string {
+	response, err := http.Get("http://" + address + "/metrics")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = response.Body.Close() }()
+	page, err := io.ReadAll(response.Body)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(page)
 }
 
 func scrapeFacts(page string) (facts []string) {

@@ -53,7 +53,7 @@ func newPipeline(t *testing.T, flags ...string) *pipeline {
 }
 
 // startOperator returns once the operator is ready. It would reject a message
-// that the example producer had not placed by murmur2.
+// that the producer had not placed by murmur2.
 func (p *pipeline) startOperator() *testkit.Process {
 	http := fmt.Sprintf("127.0.0.1:%d", testkit.FreePort(p.t))
 	operator := testkit.Launch(p.t, exec.Command(testkit.Binary(p.t), append([]string{"run",
@@ -65,13 +65,14 @@ func (p *pipeline) startOperator() *testkit.Process {
 	return operator
 }
 
-func (p *pipeline) example(script string, args ...string) *exec.Cmd {
-	path := filepath.Join(testkit.Root(), "deploy", "examples", script)
+// program runs a client that shares no code with the project's own.
+func (p *pipeline) program(script string, args ...string) *exec.Cmd {
+	path := filepath.Join("testdata", script)
 	return exec.Command(p.python, append([]string{path, "--brokers", p.brokers}, args...)...)
 }
 
 func (p *pipeline) startProducer(script string, args ...string) (*testkit.Process, io.WriteCloser) {
-	cmd := p.example(script, append(args, "--topic", p.input)...)
+	cmd := p.program(script, append(args, "--topic", p.input)...)
 	stdin, err := cmd.StdinPipe()
 	must(p.t, err)
 	return testkit.Launch(p.t, cmd), stdin
@@ -87,7 +88,7 @@ type consumer struct {
 func (p *pipeline) startConsumer(topic string) consumer {
 	file, err := os.Create(filepath.Join(p.t.TempDir(), "answers.jsonl"))
 	must(p.t, err)
-	cmd := p.example("consumer.py", "--topic", topic, "--group", topic+"-reader")
+	cmd := p.program("consumer.py", "--topic", topic, "--group", topic+"-reader")
 	cmd.Stdout = file
 	process := testkit.Launch(p.t, cmd)
 	must(p.t, file.Close())

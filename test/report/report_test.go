@@ -135,7 +135,7 @@ func TestTheDemoFeedCanBeExplored(t *testing.T) {
 	feed := filepath.Join(t.TempDir(), "simulated.csv")
 	testkit.Output(t, exec.Command(testkit.Binary(t), "demo", "--save", feed))
 	s := browse(t, feed, strings.Fields(demo.ReplayFlags)...)
-	s.shows(t, "simulated.csv", "Plain average", "Median", "Best expert of each stream", "Best fixed blend", "Streams won",
+	s.shows(t, "simulated.csv", "Plain average", "Median", "Best model of each stream", "Best fixed blend", "Streams won",
 		"Best settings on this file", "--algorithm variant", "Guarantee", "2024-12-2", "This page holds actuals")
 	for _, control := range []string{"total", "lines", "expert", "zoom"} {
 		if !s.Responds[control] {
@@ -145,7 +145,7 @@ func TestTheDemoFeedCanBeExplored(t *testing.T) {
 	if s.Ink["weights"] < 0.98 {
 		t.Errorf("the stacked weights fill %.2f of their chart", s.Ink["weights"])
 	}
-	if s.LastStream != "Experts of stream web-visits" {
+	if s.LastStream != "Models of stream web-visits" {
 		t.Errorf("clicking the last stream shows %q", s.LastStream)
 	}
 }
@@ -154,13 +154,13 @@ func TestManyExperts(t *testing.T) {
 	s := browse(t, forecasts(t, []string{"load"}, names("model-", 65), 400))
 	s.shows(t, "55 others", "model-65", "slept")
 	if len(s.Legend) != 10 || s.Legend[0] != "model-1" {
-		t.Errorf("the legend is %q, want ten experts from the best", s.Legend)
+		t.Errorf("the legend is %q, want ten models from the best", s.Legend)
 	}
 }
 
 func TestManyStreams(t *testing.T) {
 	s := browse(t, forecasts(t, names("hour-", 24), names("model-", 8), 728))
-	if s.LastStream != "Experts of stream hour-24" {
+	if s.LastStream != "Models of stream hour-24" {
 		t.Errorf("clicking the last stream shows %q", s.LastStream)
 	}
 }
@@ -207,7 +207,7 @@ func TestHorizonsAndQuantiles(t *testing.T) {
 	flags := []string{"--horizon", "h", "--quantile", "q", "--algorithm", "adaptive"}
 	s := browse(t, quantiles(t), flags...)
 	s.shows(t, "Point forecasts by horizon", "Quantiles by horizon", "Quantiles by quantile", "Coverage", "pinball loss", "% from broken)")
-	if s.LastStream != "Experts of stream quantiles, horizon 7, quantiles" {
+	if s.LastStream != "Models of stream quantiles, horizon 7, quantiles" {
 		t.Errorf("clicking the last stream shows %q", s.LastStream)
 	}
 	if !regexp.MustCompile(`(?s)^2024-0.*Actual.*0.5 quantile.*90% interval\s+[\d.]+ to [\d.]+\s+50% interval`).MatchString(s.LastTip) {
