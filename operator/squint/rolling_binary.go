@@ -204,6 +204,11 @@ func (t *sideTop) plausible() bool {
 		within(t.slack, 0, maxValue) && within(t.retired, 0, maxValue) &&
 		within(t.variance.base, 0, maxSum) && within(t.variance.last, 0, 1) &&
 		allWithin(t.scaled, -maxSum, maxSum) && peak(slices.Max(t.scaled), t.variance.base) <= maxPeak &&
-		allWithin(t.prior, 0, maxMass) &&
+		!slices.ContainsFunc(t.prior, impossibleMass) &&
 		allWithin(t.regrets, -maxTotal, maxTotal) && allWithin(t.accounts, -maxTotal, maxTotal)
 }
+
+// impossibleMass reports whether no side can have given an expert this mass. An expert
+// has 0 until it joins, and then its mass on the panel. With masses far below
+// minMass, the search for V's increment underflows and ends in NaN.
+func impossibleMass(mass float64) bool { return mass != 0 && !within(mass, minMass, maxMass) }

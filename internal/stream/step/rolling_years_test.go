@@ -128,6 +128,33 @@ func TestAWeekOfHoursFitsKafkasDefaultMessageSize(t *testing.T) {
 	}
 }
 
+// The decoder refuses masses that no prior gives, so it must take all that one can.
+func TestARollingStreamWithTheMostLopsidedPriorReadsItsOwnRecords(t *testing.T) {
+	for _, prior := range []map[string]float64{
+		{"a": 1e-12, "b": 1e-12, "c": 1e-12},
+		{"a": 1e-12, "b": 1e12, "c": 1e12},
+		{"a": 1e12, "b": 1e-12, "c": 1e-12},
+	} {
+		s := newStream(t, Options{Blends: true, Defaults: squint.Settings{Algorithm: squint.Rolling, Prior: prior}})
+		random := rand.New(rand.NewPCG(1, 2))
+		for night := range int64(100) {
+			for m, model := range []string{"a", "b", "c"} {
+				quantiles := []float64{0, 0.1, 0.9}[:m+1] // A side keeps a mass of 0 for those who skip it.
+				s.send(issueOf(model, night, 3, quantiles, func(int64, float64) float64 {
+					return 100 + float64(m) + random.NormFloat64()
+				}))
+			}
+			s.send(liveInput(codec.Row{Round: night, HasRound: true, Actual: 100}))
+			if _, err := codec.DecodeState(s.record()); err != nil {
+				t.Fatalf("with the prior %v, after night %d: %v", prior, night, err)
+			}
+		}
+		if experts := s.state.Standing.Learner.Experts(); len(experts) != len(prior) {
+			t.Errorf("with the prior %v, only %v were scored", prior, experts)
+		}
+	}
+}
+
 // FuzzRollingState demands that any book which decodes can go on. It takes messages
 // and commands with all the promises that testStream checks, and after each its record
 // decodes again, to a state that gives the same answers.
