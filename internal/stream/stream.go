@@ -81,6 +81,15 @@ type Message struct {
 	To Listener
 }
 
+// EndsWithWeights reports whether a live or rolling stream's answer to the message ends
+// with the weights, given what its rows brought. Forecasts alone change no weight.
+func (m *Message) EndsWithWeights(hadActuals, hadForecasts bool) bool {
+	if hadActuals {
+		return !m.EveryRound // With EveryRound, the weights followed each actual.
+	}
+	return !hadForecasts
+}
+
 // Place returns the index that one of the Rows had in the message, for a rejection to name.
 func (m *Message) Place(row int) int {
 	if m.Places == nil {

@@ -16,10 +16,7 @@ const keptItems = 1024
 // and, if it brought an actual or no forecasts, the weights.
 func (t *turn) answer() *codec.Rejection {
 	t.reportBlends()
-	if t.hadActuals && t.message.EveryRound {
-		return nil // The weights followed each actual.
-	}
-	if t.hadActuals || !t.hadForecasts {
+	if t.message.EndsWithWeights(t.hadActuals, t.hadForecasts) {
 		return t.reportWeights()
 	}
 	return nil

@@ -13,10 +13,7 @@ import (
 // it brought an actual or no forecasts, the weights. Shadows' forecasts get no answer.
 func (t *turn) answer() *codec.Rejection {
 	t.reportBlends()
-	if t.hadActuals && t.message.EveryRound {
-		return nil // The weights followed each actual.
-	}
-	if t.hadActuals || !t.hadForecasts {
+	if t.message.EndsWithWeights(t.hadActuals, t.hadForecasts) {
 		return t.reportWeights()
 	}
 	return nil
